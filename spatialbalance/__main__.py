@@ -1,0 +1,5 @@
+"""Run the shell commands as `python -m spatialbalance`."""
+
+from spatialbalance.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Balance measures and estimators."""

@@ -1,0 +1,32 @@
+"""Names for the array types that every layer passes around."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+SmallInts = NDArray[np.int32]
+Keys = NDArray[np.uint64]
+Flags = NDArray[np.bool_]
+
+
+class Space(NamedTuple):
+    """Where units lie. The squared distance is the sum over axes of min(gap², cap).
+
+    A numeric axis has no cap. A category takes one axis, with its classes set further apart
+    than the cap, so that any number of classes are equally far from each other.
+    """
+
+    points: Floats
+    caps: Floats
+
+    @classmethod
+    def euclidean(cls, points: Floats) -> "Space":
+        """Measure plain distance between the rows of `points`."""
+        return cls(np.ascontiguousarray(points, np.float64), np.full(points.shape[1], np.inf))
+
+    def take(self, units: Ints | Flags) -> "Space":
+        """Keep some of the units."""
+        return Space(self.points[units], self.caps)

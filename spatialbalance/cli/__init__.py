@@ -1,0 +1,30 @@
+"""The `spatialbalance` command. Commands import the library late, so that help is instant."""
+
+import typer
+
+from spatialbalance.cli.sample import sample
+from spatialbalance.cli.shell import run
+from spatialbalance.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app.command(no_args_is_help=True)(sample)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"spatialbalance {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    """Spatially balanced survey sampling."""
+
+
+def main() -> None:
+    """Run the command line."""
+    run(lambda: app(prog_name="spatialbalance"))

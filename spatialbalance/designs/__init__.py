@@ -1,0 +1,1 @@
+"""Sampling designs, a family to a file: arrays in, a selection out."""

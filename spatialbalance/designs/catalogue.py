@@ -1,0 +1,61 @@
+"""Every design by name, and the rule by which "auto" picks one."""
+
+import dataclasses
+
+from spatialbalance.designs.base import Design
+from spatialbalance.designs.correlated import LCPS, SCPS
+from spatialbalance.designs.pivotal import LPM1, LPM2
+from spatialbalance.designs.simple import SRS, Poisson
+from spatialbalance.errors import InputError, listing, require_choice
+
+DESIGNS: dict[str, type[Design]] = {
+    design.name: design
+    for design in (
+        LCPS,
+        SCPS,
+        LPM1,
+        LPM2,
+        SRS,
+        Poisson,
+    )
+}
+
+AUTO = "auto"
+
+# LCPS takes time in proportion to N²/n. Within these limits that is a second or two at most.
+_LCPS_MOST_WORK = 2_000_000
+_LCPS_MOST_UNITS = 100_000
+
+
+def choose_design(design: str | Design, frame_size: int, sample_size: float) -> Design:
+    """Turn the `design` option into a design."""
+    if isinstance(design, Design):
+        return design
+    if isinstance(design, type) and issubclass(design, Design):
+        raise InputError(f"design takes an object, not its class. Write {design.__name__}().")
+    require_choice("design", design, [AUTO, *DESIGNS])
+    if design != AUTO:
+        return DESIGNS[design]()
+    is_quick = frame_size**2 <= _LCPS_MOST_WORK * sample_size and frame_size <= _LCPS_MOST_UNITS
+    return LCPS() if is_quick else LPM1()
+
+
+def design_with(name: str, parameters: dict[str, object]) -> Design:
+    """Make a design from its name and parameters, as the shell and the record give them."""
+    require_choice("design", name, DESIGNS)
+    known = [field.name for field in dataclasses.fields(DESIGNS[name])]
+    for parameter in parameters:
+        if parameter not in known:
+            takes = f"It takes {listing(known)}." if known else "It takes none."
+            raise InputError(f"The design {name!r} has no parameter {parameter!r}. {takes}")
+    return DESIGNS[name](**parameters)
+
+
+def require_option(design: Design, ability: str, option: str) -> None:
+    """Refuse an option that the design would have to ignore."""
+    if ability not in design.options:
+        able = [name for name, other in DESIGNS.items() if ability in other.options]
+        raise InputError(
+            f"The design {design.name!r} cannot honour {option}. Leave {option} out, or choose "
+            f"one of {listing(able, len(able))}."
+        )

@@ -1,0 +1,55 @@
+"""The error and the warning that the package raises, and how they name what is at fault."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+from itertools import islice
+from pathlib import Path
+from sys import _getframe
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class InputError(ValueError):
+    """A frame, file or option cannot be used. The message gives the cause and the way out."""
+
+
+class SamplingWarning(UserWarning):
+    """The call went through, but its result may not mean what was expected."""
+
+
+def warn(message: str) -> None:
+    """Warn at the first line of the call stack that is the user's own."""
+    frame, level = _getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SamplingWarning, stacklevel=level)
+
+
+def listing(values: Iterable[object], limit: int = 5) -> str:
+    """Show the first few values, with text in quotes so that 1 and '1' look different."""
+    first = list(islice(values, limit + 1))
+    shown = [repr(str(value)) if isinstance(value, str) else str(value) for value in first[:limit]]
+    return ", ".join(shown) + (", ..." if len(first) > limit else "")
+
+
+def counted(count: int, noun: str) -> str:
+    """Write '1 row' or '1,200 rows'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def suggestion(wanted: object, known: Iterable[object]) -> str:
+    """Offer the known name that is closest to a mistyped one, if any is close."""
+    names = {str(name).lower(): str(name) for name in known}
+    close = difflib.get_close_matches(str(wanted).lower(), names, n=1)
+    return f" Did you mean {names[close[0]]!r}?" if close else ""
+
+
+def require_choice(option: str, value: object, choices: Iterable[str]) -> None:
+    """Refuse a value that is not one of an option's choices."""
+    choices = list(choices)
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(
+            f"{option}={value!r} is unknown.{suggestion(value, choices)} "
+            f"Choose from {listing(choices, len(choices))}."
+        )

@@ -1,0 +1,1 @@
+"""Columns, CRS, geometry and files: GeoDataFrames in, arrays out."""

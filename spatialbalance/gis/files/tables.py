@@ -1,0 +1,66 @@
+"""Making a table fit to be stored: plain values, and names that differ in more than case."""
+
+import datetime
+import json
+from collections.abc import Iterable
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from spatialbalance.errors import InputError, listing
+
+
+def free_name(wanted: str, taken: Iterable[object]) -> str:
+    """Give `wanted`, with a number if some column has that name in any case."""
+    names = {str(name).lower() for name in taken}
+    choices = (wanted if k == 0 else f"{wanted}_{k}" for k in range(len(names) + 1))
+    return next(choice for choice in choices if choice.lower() not in names)
+
+
+def storable(result: pd.DataFrame, geometry: gpd.GeoSeries | None) -> pd.DataFrame:
+    """Copy a table, with its index as columns and only values that every format can hold."""
+    names = [str(name) for name in result.columns]
+    folded = pd.Index([name.lower() for name in names])
+    if folded.has_duplicates:
+        raise InputError(
+            f"The columns {listing(pd.Index(names)[folded.duplicated(keep=False)])} would have "
+            "one name in a file, where case does not count. Rename all but one."
+        )
+    columns: dict[str, object] = {}
+    if result.index.name is not None or not result.index.equals(pd.RangeIndex(len(result))):
+        for level, name in enumerate(result.index.names):
+            labels = result.index.get_level_values(level).to_series().reset_index(drop=True)
+            if name not in result.columns or not labels.equals(result[name].reset_index(drop=True)):
+                free = free_name("index" if name is None else str(name), [*names, *columns])
+                columns[free] = _plain(labels)
+    for name, (label, values) in zip(names, result.reset_index(drop=True).items(), strict=True):
+        is_active = geometry is not None and label == geometry.name
+        columns[name] = values if is_active else _plain(values)
+    if geometry is None:
+        return pd.DataFrame(columns)
+    return gpd.GeoDataFrame(columns, geometry=str(geometry.name))
+
+
+def _plain(values: pd.Series) -> pd.Series:
+    if values.dtype.name == "geometry":
+        return gpd.GeoSeries(values).to_wkt(rounding_precision=-1)
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.astype(object).infer_objects()
+    if values.dtype == np.float16:
+        return values.astype(np.float32)
+    kind = types.infer_dtype(values)
+    if kind in ("string", "empty", "datetime64") or values.dtype.kind in "biuf":
+        return values
+    if kind in ("integer", "floating", "mixed-integer-float", "boolean"):
+        return values.infer_objects().convert_dtypes()
+    return values.astype(object).map(_as_text, na_action="ignore")
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, list | tuple | dict):
+        return json.dumps(value, default=str, ensure_ascii=False)
+    return value.isoformat() if isinstance(value, datetime.date) else str(value)

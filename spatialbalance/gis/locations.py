@@ -1,0 +1,103 @@
+"""Where units stand: their points, or the centroids of their polygons and lines."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from spatialbalance.arrays import Flags, Floats
+from spatialbalance.errors import warn
+from spatialbalance.gis import sphere
+from spatialbalance.gis.columns import refuse_rows
+from spatialbalance.gis.earth import Earth, earth_of, metres_per_unit
+from spatialbalance.gis.shapes import Shapes, repaired
+
+
+@dataclass(frozen=True)
+class Locations:
+    """One place for each unit, in the frame's CRS."""
+
+    xy: Floats
+    earth: Earth | None  # None where the CRS's own plane is true enough to distance
+    metres_per_unit: float
+
+    def in_metres(self) -> Floats:
+        """Give points, in two dimensions or three, between which plain distance is right."""
+        return self.xy * self.metres_per_unit if self.earth is None else self.earth.centred(self.xy)
+
+
+def locate(geometry: gpd.GeoSeries) -> Locations:
+    """Find where each unit stands, and how to measure between them."""
+    shapes = np.asarray(geometry.array)
+    vertices, owners = shapely.get_coordinates(shapes, return_index=True)
+    counts = np.bincount(owners, minlength=len(shapes))
+    way_out = "Give those units a place, or leave them out."
+    refuse_rows(geometry, counts == 0, "The geometry is missing or empty", way_out)
+
+    def refuse_vertices(usable: Flags, fault: str, way_out: str) -> None:
+        if not usable.all():
+            bad = np.bincount(owners, ~usable.all(axis=1), len(shapes)) > 0
+            refuse_rows(geometry, bad, fault, way_out)
+
+    refuse_vertices(np.abs(vertices) < 1e15, "The coordinates are not finite", way_out)
+    earth, unit = earth_of(geometry.crs), metres_per_unit(geometry.crs)
+    if earth is not None and earth.is_plane_for(vertices, unit):
+        earth = None
+    if earth is not None:
+        refuse_vertices(
+            np.abs(earth.lonlat(vertices)) <= [540, 90 + 1e-9],
+            f"The coordinates are no place on the Earth in the CRS {geometry.crs.name!r}",
+            "Check that x and y (longitude and latitude) are not swapped. If the CRS is wrong, "
+            "correct it with set_crs(..., allow_override=True).",
+        )
+        if earth.projection is None and vertices[:, 0].max() * earth.degrees_per_unit > 180 + 1e-6:
+            earth = dataclasses.replace(earth, central_meridian=180.0)
+    extended = counts > 1
+    if not extended.any():
+        return Locations(vertices, earth, unit)
+    xy = vertices[np.cumsum(counts) - 1]
+    xy[extended] = _centroids(shapes[extended], earth)
+    return Locations(xy, earth, unit)
+
+
+def _centroids(shapes: Shapes, earth: Earth | None) -> Floats:
+    if earth is None:
+        return np.asarray(shapely.get_coordinates(shapely.centroid(repaired(shapes))))
+    # Each shape gets an equal-area plane of its own, which holds anywhere on the globe.
+    plain = ~sphere.jumps_the_cut(shapes, earth)
+    shapes = shapely.force_2d(shapes)
+    shapes[plain] = divided(repaired(shapes[plain]), earth)
+    vertices, owners = shapely.get_coordinates(shapes, return_index=True)
+    directions = earth.directions(vertices)
+    centres = sphere.mean_direction(np.column_stack([np.bincount(owners, v) for v in directions.T]))
+    local = shapely.set_coordinates(shapes, sphere.to_local(directions, centres[owners]))
+    centroids = shapely.get_coordinates(shapely.centroid(local))
+    lonlat = earth.lonlat_towards(sphere.from_local(centroids, centres))
+    lonlat[:, 0] = sphere.wrapped(lonlat[:, 0], earth.central_meridian)
+    return earth.xy(lonlat)
+
+
+def divided(shapes: Shapes, earth: Earth) -> Shapes:
+    """Add vertices to long edges, so that they keep their course in another plane."""
+    step = sphere.STEP_DEGREES * earth.units_per_degree
+    long = shapely.length(shapes) > step
+    shapes = shapes.copy()
+    shapes[long] = shapely.segmentize(shapes[long], step)
+    return shapes
+
+
+def warn_if_degrees(geometry: gpd.GeoSeries, xy: Floats) -> None:
+    """Warn when coordinates with no CRS may be longitude and latitude."""
+    if geometry.crs is not None:
+        return
+    low, high = xy.min(axis=0), xy.max(axis=0)
+    in_range = np.all(low >= [-180, -90]) and np.all(high <= [360, 90])
+    # Plot plans and simulated frames lie at the origin, where the Earth has only sea.
+    at_origin = np.all((low >= 0) & (low <= 0.25 * high)) or np.abs(xy).max() <= 4
+    if in_range and not at_origin:
+        warn(
+            "The frame has no CRS, so its coordinates are taken as planar, but they look like "
+            "degrees. If they are longitude and latitude, say so with frame.set_crs(4326)."
+        )

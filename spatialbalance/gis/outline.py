@@ -1,0 +1,114 @@
+"""The area that a frame covers: a boundary that the user gives, or an outline of the units."""
+
+import os
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from spatialbalance.arrays import Floats
+from spatialbalance.errors import InputError
+from spatialbalance.gis import sphere
+from spatialbalance.gis.earth import Earth, earth_of
+from spatialbalance.gis.files.reading import read_frame
+from spatialbalance.gis.locations import Locations, divided
+from spatialbalance.gis.shapes import Shapes, polygonal, repaired
+
+Boundary = gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry | str | os.PathLike[str]
+
+_HULL_CELLS = 150  # points are thinned to a grid this wide, as a concave hull is slow
+
+
+def frame_outline(geometry: gpd.GeoSeries, locations: Locations) -> shapely.Geometry:
+    """Draw an outline in the frame's CRS: the polygons if they fill it, or else a hull."""
+    shapes, earth = np.asarray(geometry.array), locations.earth
+    if earth is not None:
+        shapes = _cut_where_jumping(shapes, earth)
+    shapes = repaired(shapes)
+    if earth is None:
+        hull = _hull(shapely.get_coordinates(shapes))
+    else:
+        hull = _hull_on_earth(shapely.get_coordinates(divided(shapes, earth)), earth)
+    if shapely.area(shapes).min() > 0 and shapely.area(shapes).sum() > 0.5 * hull.area:
+        return polygonal(shapely.force_2d(shapely.union_all(shapes)))
+    return hull
+
+
+def _hull(xy: Floats, least_margin: float = 1.0) -> shapely.Geometry:
+    """Wrap points loosely, with a margin of about half the distance between them."""
+    origin, span = xy.min(axis=0), float(np.ptp(xy, axis=0).max())
+    if span == 0:
+        return shapely.Point(origin).buffer(least_margin)
+    cell = span / _HULL_CELLS
+    _, kept = np.unique(np.floor((xy - origin) / cell) @ [1, 2 * _HULL_CELLS], return_index=True)
+    points = shapely.multipoints(xy[kept])
+    hull = points.convex_hull
+    if hull.area > 1e-6 * span**2:
+        hull = polygonal(shapely.concave_hull(points, ratio=0.25))
+    spacing = max(np.sqrt(hull.area / len(kept)), span / len(kept))
+    return hull.buffer(max(0.5 * spacing, 1.5 * cell), quad_segs=4)
+
+
+def _hull_on_earth(xy: Floats, earth: Earth) -> shapely.Geometry:
+    directions, meridian = earth.directions(xy), earth.central_meridian
+    centre = sphere.mean_direction(directions.sum(axis=0))
+    if np.min(directions @ centre) > 0.1:
+        hull = _hull(sphere.to_local(directions, centre), least_margin=1 / earth.geod.a)
+        hull = shapely.segmentize(hull, hull.length / 2000)
+        hull = shapely.transform(hull, lambda v: earth.lonlat_towards(sphere.from_local(v, centre)))
+        outline = sphere.cut_open(hull, meridian)
+    else:  # no plane holds the frame: take the band of latitudes that it lies in
+        latitudes, margin = earth.lonlat(xy)[:, 1], 100 / np.sqrt(len(xy))
+        south, north = max(latitudes.min() - margin, -90), min(latitudes.max() + margin, 90)
+        outline = shapely.box(meridian - 180, south, meridian + 180, north)
+    return from_degrees(np.array([outline]), earth)[0]
+
+
+def from_degrees(areas: Shapes, earth: Earth) -> Shapes:
+    """Bring areas from a map in degrees, cut where the CRS is cut, into the CRS."""
+    if earth.projection is not None:
+        # Mercator has no poles, and a point on the cut could land on either side.
+        meridian, edge = earth.central_meridian, 180 - 1e-10
+        low, high = [meridian - edge, -89.9999], [meridian + edge, 89.9999]
+        areas = shapely.segmentize(areas, sphere.STEP_DEGREES)
+        areas = shapely.transform(areas, lambda lonlat: np.clip(lonlat, low, high))
+    return np.array([polygonal(area) for area in shapely.transform(areas, earth.xy)])
+
+
+def _cut_where_jumping(shapes: Shapes, earth: Earth) -> Shapes:
+    shapes, unit = shapes.copy(), earth.degrees_per_unit
+    jumping = sphere.jumps_the_cut(shapes, earth) & (shapely.get_dimensions(shapes) == 2)
+    for index in np.flatnonzero(jumping):
+        in_degrees = shapely.transform(shapes[index], lambda xy: xy * unit)
+        cut = sphere.cut_open(in_degrees, earth.central_meridian)
+        shapes[index] = shapely.transform(cut, earth.xy)
+    return shapes
+
+
+def boundary_area(
+    boundary: Boundary, geometry: gpd.GeoSeries, locations: Locations
+) -> shapely.Geometry:
+    """Bring a user's boundary into the frame's CRS, as one valid area."""
+    if isinstance(boundary, str | os.PathLike):
+        boundary = read_frame(boundary)
+    if isinstance(boundary, shapely.Geometry):
+        boundary = gpd.GeoSeries([boundary], crs=geometry.crs)
+    if not isinstance(boundary, gpd.GeoDataFrame | gpd.GeoSeries):
+        raise InputError("boundary takes polygons: a GeoDataFrame, a shapely geometry or a file.")
+    parts = boundary.geometry.dropna()
+    if geometry.crs is not None and parts.crs is not None and parts.crs != geometry.crs:
+        source, shapes = earth_of(parts.crs), np.asarray(parts.array)
+        if source is not None:
+            shapes = divided(_cut_where_jumping(shapes, source), source)
+        parts = gpd.GeoSeries(shapes, crs=parts.crs).to_crs(geometry.crs)
+    shapes = shapely.force_2d(np.asarray(parts.array))
+    readings = [shapes]
+    if locations.earth is not None:  # a box from -170 to 170 may go either way round
+        readings.append(_cut_where_jumping(shapes, locations.earth))
+    areas = [polygonal(shapely.union_all([polygonal(s) for s in reading])) for reading in readings]
+    if areas[0].is_empty:
+        raise InputError("boundary has no area. Give polygons, not points or lines.")
+    covered = [shapely.intersects_xy(area, *locations.xy.T).sum() for area in areas]
+    if max(covered) == 0:
+        raise InputError("boundary holds none of the units. Check its CRS and the frame's.")
+    return areas[int(np.argmax(covered))]

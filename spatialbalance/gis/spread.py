@@ -1,0 +1,144 @@
+"""The space in which a sample is spread, built from geometry and columns."""
+
+import math
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Literal, TypedDict
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from spatialbalance.arrays import Floats, Ints, Space
+from spatialbalance.errors import InputError, warn
+from spatialbalance.gis.columns import complete_column, find_geometry, numbers
+from spatialbalance.gis.locations import locate, warn_if_degrees
+
+GEOMETRY = "geometry"
+
+Spread = str | Iterable[str] | Mapping[str, float]
+Kind = Literal["geometry", "number", "category"]
+
+
+class Axis(TypedDict):
+    """One variable of the space. The record keeps these, so the sites alone can rebuild it."""
+
+    name: str
+    kind: Kind
+    factor: float  # multiplies a number, or metres; is the distance between two classes
+
+
+def spread_weights(frame: pd.DataFrame, spread: Spread | None) -> dict[str, float]:
+    """Bring any form of the `spread` option to a mapping from name to weight."""
+    if spread is None or isinstance(spread, str):
+        spread = [GEOMETRY if spread is None else spread]
+    if not isinstance(spread, Iterable) or isinstance(spread, pd.DataFrame):
+        raise InputError("spread takes a list of column names, or a mapping from name to weight.")
+    geometry = find_geometry(frame)
+    weights: dict[str, float] = {}
+    for name, weight in spread.items() if isinstance(spread, Mapping) else ((v, 1) for v in spread):
+        name = name.item() if isinstance(name, np.generic) else name
+        if not isinstance(name, str | int):
+            raise InputError(f"spread takes names of columns, not a {type(name).__name__}.")
+        name = GEOMETRY if geometry is not None and name == geometry.name else name
+        if name in weights:
+            raise InputError(f"spread names {name!r} twice. To weigh it, give {{{name!r}: 2}}.")
+        if not isinstance(weight, Real) or not 0 <= float(weight) < 1e100:
+            raise InputError(f"spread: the weight of {name!r} is {weight!r}. Give 0 or more.")
+        weights[name] = float(weight)
+    if not any(weights.values()):
+        raise InputError("spread names nothing to spread on. Name 'geometry' or a column.")
+    return weights
+
+
+def fit_space(frame: pd.DataFrame, weights: Mapping[str, float]) -> tuple[Space, list[Axis]]:
+    """Standardise the variables on this frame, and give the space with the scaling found."""
+    axes, blocks = [], []
+    for name, weight in weights.items():
+        kind = _kind(frame, name)
+        if weight == 0:
+            continue
+        values = _values(frame, name, kind)
+        if kind == "geometry":
+            warn_if_degrees(find_geometry(frame), values)
+        # Geometry by itself needs no scale, and is left exactly as it is.
+        alone = kind == "geometry" and sum(other > 0 for other in weights.values()) == 1
+        factor = 1.0 if alone else weight * _standardising_factor(name, kind, values)
+        axes.append(Axis(name=name, kind=kind, factor=factor))
+        blocks.append(values)
+    return _assemble(axes, blocks), axes
+
+
+def rebuild_space(frame: pd.DataFrame, axes: list[Axis]) -> Space:
+    """Place any rows in a space that was fitted before."""
+    return _assemble(axes, [_values(frame, axis["name"], axis["kind"]) for axis in axes])
+
+
+def _kind(frame: pd.DataFrame, name: str) -> Kind:
+    if name == GEOMETRY:
+        return "geometry"
+    values = complete_column(frame, name, "spread")
+    if values.dtype.name == "geometry":
+        raise InputError(f"spread: to spread on {name!r}, make it active with set_geometry.")
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return "category"
+    textual = types.infer_dtype(values) in ("string", "bytes", "mixed", "mixed-integer", "time")
+    return "category" if textual or isinstance(values.dtype, pd.IntervalDtype) else "number"
+
+
+def _values(frame: pd.DataFrame, name: str, kind: Kind) -> Floats:
+    """Give a variable as columns of numbers, unscaled."""
+    if kind == "geometry":
+        geometry = find_geometry(frame)
+        if geometry is None:
+            raise InputError(
+                "This table has no geometry to measure distance on. Name its columns, as in "
+                "spread=['x', 'y'], or make a GeoDataFrame of it."
+            )
+        return locate(geometry).in_metres()
+    values = complete_column(frame, name, "spread")
+    if kind == "category":
+        return class_codes(values, "spread").astype(np.float64)[:, None]
+    if types.infer_dtype(values) in ("date", "datetime", "datetime64"):
+        values = pd.to_datetime(values, utc=True) - pd.Timestamp(0, tz="UTC")
+    if types.is_timedelta64_dtype(values):
+        return values.dt.total_seconds().to_numpy(np.float64)[:, None]
+    return numbers(frame, name, "spread")[:, None]
+
+
+def class_codes(values: pd.Series, option: str) -> Ints:
+    """Number the classes of a column from 0."""
+    try:
+        return pd.factorize(values)[0].astype(np.int64)
+    except TypeError as error:
+        raise InputError(
+            f"{option}: column {values.name!r} holds lists or the like. Give each unit one value."
+        ) from error
+
+
+def _standardising_factor(name: str, kind: Kind, values: Floats) -> float:
+    """Give each variable the same mean squared distance between two units, and geometry twice it."""
+    if kind == "category":
+        sizes = np.sort(np.bincount(values[:, 0].astype(np.int64)))
+        if len(sizes) > max(20, len(values) / 2):
+            warn(
+                f"spread: column {name!r} is taken as categories, and most are of one unit, so "
+                "it says little about which units are alike. If it holds numbers, convert it."
+            )
+        unlike = 1 - float(np.sum((sizes / len(values)) ** 2))
+        return math.sqrt(2 / unlike) if unlike > 0 else 0.0
+    largest = float(np.abs(values).max())
+    if np.ptp(values, axis=0).max() <= 1e-14 * largest:  # constant but for rounding
+        return 0.0
+    # Sorted, so that rounding does not depend on row order.
+    variance = sum(float(np.sort(axis / largest).var()) for axis in values.T)
+    return 1 / (largest * math.sqrt(variance / (2 if kind == "geometry" else 1)))
+
+
+def _assemble(axes: list[Axis], blocks: list[Floats]) -> Space:
+    columns, caps = [], []
+    for axis, values in zip(axes, blocks, strict=True):
+        is_category = axis["kind"] == "category"
+        columns.append(values * (axis["factor"] * (2 if is_category else 1)))
+        caps += [axis["factor"] ** 2 if is_category else np.inf] * values.shape[1]
+    return Space(np.hstack(columns), np.array(caps))

@@ -1,0 +1,1 @@
+"""Compiled inner loops. They know only arrays, and never raise."""

@@ -1,0 +1,41 @@
+"""The decorators that compile kernels."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+_FINGERPRINT = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep it on disk where that is possible."""
+    # numba notices edits to a kernel's own file only, not to the helpers compiled into it.
+    # It names cache files after __qualname__, so this retires them when any kernel changes.
+    function.__qualname__ += f"_{_FINGERPRINT}"
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # no folder is writable: compile anew in each process
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def _for_kernels(function: Function, **options: bool) -> Function:
+    # Without reference counting, handing over a tuple of arrays costs no atomic operations.
+    compiler = numba.njit(_nrt=False, no_cfunc_wrapper=True, **options, **_OPTIONS)
+    return cast(Function, compiler(function))
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that kernels call. It may not allocate."""
+    return _for_kernels(function)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a helper into each of its callers."""
+    return _for_kernels(function, forceinline=True)

@@ -1,0 +1,43 @@
+"""Piles: units that share a location, which no search can tell apart."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spatialbalance.arrays import Ints, Keys
+from spatialbalance.kernels.distance import squared_distance
+from spatialbalance.kernels.jit import kernel
+from spatialbalance.kernels.tree import START, Tree
+
+
+class Piles(NamedTuple):
+    """The positions of piled units, pile after pile, and where each pile ends."""
+
+    units: Ints
+    ends: Ints
+
+    def ordered_by(self, priority: Keys | Ints) -> Ints:
+        """Sort within each pile, given one priority for each entry of `units`."""
+        pile = np.repeat(np.arange(len(self.ends)), np.diff(self.ends, prepend=0))
+        return self.units[np.lexsort((priority, pile))]
+
+
+def find_piles(tree: Tree, at_least: int) -> Piles:
+    """Find the locations that hold `at_least` units or more."""
+    first = first_at_location(tree)
+    sizes = np.bincount(first)
+    piled = np.flatnonzero(sizes[first] >= at_least)
+    return Piles(piled[np.argsort(first[piled])], np.cumsum(sizes[sizes >= at_least]))
+
+
+@kernel
+def first_at_location(tree: Tree) -> Ints:
+    """Give, for each position, the first position at the same location."""
+    points = tree.points
+    first = np.empty(len(points), np.int64)
+    for unit in range(len(points)):
+        other = tree.nodes[tree.leaf_of[unit], START]
+        while squared_distance(tree.caps, points, unit, points, other) > 0.0:
+            other += 1
+        first[unit] = other
+    return first

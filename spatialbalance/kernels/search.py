@@ -1,0 +1,174 @@
+"""Searches in the tree: the nearest units, and the smallest ball that holds a weight of 1."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spatialbalance.arrays import Floats, Ints, SmallInts
+from spatialbalance.kernels.distance import ENDLESS, level_of, squared_distance, top_of
+from spatialbalance.kernels.jit import helper, inlined
+from spatialbalance.kernels.tree import START, Live, Tree, leaf_at, next_leaf
+
+FULL = 1.0 - 1e-9
+"""Weights that sum to this count as 1. A shortfall changes no inclusion probability."""
+
+_BUCKETS = 32
+
+
+class Ball(NamedTuple):
+    """Room for the units that `gather` finds, with their levels and weights."""
+
+    units: SmallInts
+    levels: Ints
+    weights: Floats
+    spare_levels: Ints
+    spare_weights: Floats
+    buckets: Floats
+
+
+def empty_ball(size: int) -> Ball:
+    """Make room for searches among `size` units."""
+    return Ball(
+        np.empty(size + 1, np.int32),
+        np.empty(size + 1, np.int64),
+        np.empty(size + 1),
+        np.empty(size + 1, np.int64),
+        np.empty(size + 1),
+        np.empty(_BUCKETS),
+    )
+
+
+@inlined
+def nearest(tree: Tree, live: Live, points: Floats, row: int, own: int, found: SmallInts) -> int:
+    """List the live units that tie for nearest to a point, and give their number.
+
+    `own` is the point's position if it is a unit of the tree, and -1 if not.
+    """
+    leaf = int(tree.leaf_of[own]) if own >= 0 else leaf_at(tree, points, row)
+    cursor = (leaf, 0)
+    count, best, bound = 0, ENDLESS + 1, np.inf
+    while leaf >= 0:
+        start = tree.nodes[leaf, START]
+        for slot in range(start, start + live.counts[leaf]):
+            unit = live.slots[slot]
+            squared = squared_distance(tree.caps, points, row, tree.points, unit)
+            if squared <= bound and unit != own:
+                level = level_of(squared)
+                if level < best:
+                    count, best, bound = 0, level, top_of(level)
+                found[count] = unit
+                count += 1
+        leaf, cursor = next_leaf(tree, live, points, row, bound, cursor)
+    return count
+
+
+@helper
+def gather(
+    tree: Tree, live: Live, ball: Ball, p: Floats, i: int, slopes: tuple[float, float], guess: float
+) -> tuple[int, int]:
+    """Fill `ball` with the nearest units to `i` whose weights reach 1, ties included.
+
+    Unit j weighs min(p[j] * slopes[0], (1 - p[j]) * slopes[1]). Give the number of units and
+    the level of the farthest, which is ENDLESS if all live units together weigh less than 1.
+    `guess`, a squared radius, changes only the speed.
+    """
+    bound = top_of(level_of(guess))
+    while True:
+        size, total, trim_at = 0, 0.0, FULL if bound == np.inf else 2.0
+        leaf = int(tree.leaf_of[i])
+        cursor = (leaf, 0)
+        while leaf >= 0:
+            start = tree.nodes[leaf, START]
+            for slot in range(start, start + live.counts[leaf]):
+                j = live.slots[slot]
+                squared = squared_distance(tree.caps, tree.points, i, tree.points, j)
+                weight = min(p[j] * slopes[0], (1.0 - p[j]) * slopes[1])
+                # Written first and kept by counting, because a branch here mispredicts.
+                ball.units[size], ball.weights[size] = j, weight
+                ball.levels[size] = level_of(squared)
+                inside = (squared <= bound) & (j != i)
+                size += inside
+                total += weight * inside
+            if total >= trim_at:
+                size, edge, total = _trim(ball, size)
+                bound, trim_at = top_of(edge), 2.0 * total
+            leaf, cursor = next_leaf(tree, live, tree.points, i, bound, cursor)
+        if total >= FULL:
+            size, edge, total = _trim(ball, size)
+            return size, edge
+        if bound == np.inf:
+            return size, ENDLESS
+        bound = np.inf
+
+
+@helper
+def _trim(ball: Ball, size: int) -> tuple[int, int, float]:
+    """Drop the units beyond the level at which the weights reach 1."""
+    edge = _edge_level(ball, size)
+    kept, total = 0, 0.0
+    for k in range(size):
+        unit, level, weight = ball.units[k], ball.levels[k], ball.weights[k]
+        ball.units[kept], ball.levels[kept], ball.weights[kept] = unit, level, weight
+        kept += level <= edge
+        total += weight * (level <= edge)
+    return kept, edge, max(total, FULL)
+
+
+@inlined
+def _edge_level(ball: Ball, size: int) -> int:
+    """Select the level at which the weights reach 1, by ever finer histograms and no sort."""
+    levels, weights, buckets = ball.levels, ball.weights, ball.buckets
+    inside = 0.0
+    while True:
+        low, high = levels[0], levels[0]
+        for k in range(1, size):
+            low, high = min(low, levels[k]), max(high, levels[k])
+        if low == high:
+            return low
+        shift = 0
+        while (high - low) >> shift >= _BUCKETS:
+            shift += 1
+        for bucket in range(_BUCKETS):
+            buckets[bucket] = 0.0
+        for k in range(size):
+            buckets[(levels[k] - low) >> shift] += weights[k]
+        bucket, last = 0, (high - low) >> shift
+        while bucket < last and inside + buckets[bucket] < FULL:
+            inside += buckets[bucket]
+            bucket += 1
+        kept = 0
+        for k in range(size):
+            level, weight = levels[k], weights[k]
+            ball.spare_levels[kept], ball.spare_weights[kept] = level, weight
+            kept += (level - low) >> shift == bucket
+        levels, weights, size = ball.spare_levels, ball.spare_weights, kept
+
+
+@helper
+def share_edge(ball: Ball, size: int, edge: int) -> None:
+    """Cut the weights at the ball's edge so that all sum to 1, as equally as their limits allow.
+
+    This is the rule of Grafström (2012), Example 1.
+    """
+    remainder, tied = 1.0, 0
+    for k in range(size):
+        if ball.levels[k] == edge:
+            ball.spare_weights[tied] = ball.weights[k]
+            tied += 1
+        else:
+            remainder -= ball.weights[k]
+    while tied > 0:
+        share, above = remainder / tied, 0
+        for k in range(tied):
+            limit = ball.spare_weights[k]
+            if limit < share:
+                remainder -= limit
+            else:
+                ball.spare_weights[above] = limit
+                above += 1
+        if above == tied:
+            for k in range(size):
+                if ball.levels[k] == edge:
+                    ball.weights[k] = min(ball.weights[k], share)
+            return
+        tied = above

@@ -1,0 +1,5 @@
+"""Maps of a sample."""
+
+from spatialbalance.mapping.web import explore
+
+__all__ = ["explore"]

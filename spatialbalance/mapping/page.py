@@ -1,0 +1,99 @@
+"""The parts of a web map that folium lacks: a page that needs no network, and safe layers."""
+
+import base64
+import json
+import re
+from functools import cache
+from importlib import resources
+from typing import Any
+
+import folium
+from branca.element import Element, MacroElement
+from folium.map import Layer
+from jinja2 import Template
+
+
+class _Verbatim(Element):
+    """Text that goes into the page without passing through Jinja."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__()
+        self.text = text
+
+    def render(self, **kwargs: Any) -> str:
+        return self.text
+
+
+def as_script(value: object) -> str:
+    """Write JSON that neither the HTML parser nor Jinja, which sees it twice, finds markup in."""
+    text = json.dumps(value, separators=(",", ":"), allow_nan=False).replace("<", r"\u003c")
+    return re.sub(r"\{(?=[{%#])", r"\\u007b", text)
+
+
+@cache
+def _head() -> str:
+    leaflet, own = resources.files("xstatic.pkg.leaflet") / "data", resources.files(__package__)
+
+    def embedded(name: str) -> str:
+        return "data:image/png;base64," + base64.b64encode((leaflet / name).read_bytes()).decode()
+
+    css = re.sub(
+        r"images/[\w.-]+\.png",
+        lambda match: embedded(match[0]),
+        (leaflet / "leaflet.css").read_text("utf-8"),
+    )
+    script = re.sub(r"//# sourceMappingURL.*", "", (leaflet / "leaflet.js").read_text("utf-8"))
+    icons = [embedded(f"images/marker-{name}.png") for name in ("icon-2x", "shadow")]
+    return (
+        '<title>Sample</title><link rel="icon" href="data:,">'
+        f"<style>{css}{(own / 'page.css').read_text('utf-8')}</style><script>{script}</script>"
+        f"<script>{(own / 'page.js').read_text('utf-8')}"
+        f"spatialbalance.embedMarker(...{json.dumps(icons)});</script>"
+    )
+
+
+class OfflineMap(folium.Map):
+    """A folium map that carries Leaflet inside it."""
+
+    def render(self, **kwargs: Any) -> None:
+        """Link folium's other libraries only if the user has added something that may need them."""
+        own = (Shapes, Panel, folium.TileLayer, folium.LayerControl, folium.FitBounds)
+        is_plain = all(isinstance(child, own) for child in self._children.values())
+        for links in ("default_js", "default_css"):
+            linked = getattr(folium.Map, links)
+            wanted = [link for link in linked if link[0] not in ("leaflet", "leaflet_css")]
+            setattr(self, links, [] if is_plain else wanted)
+        # The control lists the layers that come before it, and users add theirs later.
+        for name, child in list(self._children.items()):
+            if isinstance(child, folium.LayerControl):
+                self._children.move_to_end(name)
+        self.get_root().header.add_child(_Verbatim(_head()), name="leaflet")
+        super().render(**kwargs)
+
+
+class Shapes(Layer):
+    """A layer that page.js draws. Its values reach the page as text, never as HTML."""
+
+    _template = Template(
+        "{% macro script(this, kwargs) %}"
+        "var {{ this.get_name() }} = spatialbalance.layer({{ this.content }});"
+        "{% endmacro %}"
+    )
+
+    def __init__(self, name: str, content: dict[str, Any]) -> None:
+        super().__init__(name=name, overlay=True)
+        self._name, self.content = "Shapes", as_script({"name": name, **content})
+
+
+class Panel(MacroElement):
+    """The facts of the sample, the legend and the scale bar."""
+
+    _template = Template(
+        "{% macro script(this, kwargs) %}"
+        "spatialbalance.panel({{ this._parent.get_name() }}, {{ this.content }});"
+        "{% endmacro %}"
+    )
+
+    def __init__(self, content: dict[str, Any]) -> None:
+        super().__init__()
+        self._name, self.content = "Panel", as_script(content)

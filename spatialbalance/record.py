@@ -1,0 +1,41 @@
+"""The columns that a draw adds, and the record of how it was made. See docs/conventions.md."""
+
+import json
+from typing import Any
+
+import pandas as pd
+
+from spatialbalance.errors import InputError
+
+INCL_PROB = "incl_prob"
+SELECTED = "selected"
+DESIGN_WT = "design_wt"
+
+KEY = "spatialbalance"
+FORMAT_VERSION = 1
+
+Record = dict[str, Any]
+
+
+def record_of(result: pd.DataFrame) -> Record:
+    """Give a result's record, which is empty after a merge or for a sample drawn elsewhere."""
+    record = result.attrs.get(KEY)
+    return record if isinstance(record, dict) else {}
+
+
+def parse_record(text: str, origin: str) -> Record:
+    """Read a saved record."""
+    try:
+        record = json.loads(text)
+        version = int(record["format_version"])
+    except (ValueError, TypeError, KeyError) as error:
+        raise InputError(
+            f"The record of the draw in {origin} is damaged. Restore the file from a copy, or "
+            "open it without its record, with geopandas.read_file."
+        ) from error
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{origin} is in format {version}, and this spatialbalance reads formats up to "
+            f"{FORMAT_VERSION}. Upgrade spatialbalance."
+        )
+    return dict(record)

@@ -1,0 +1,32 @@
+"""A sample's balance beside that of simple random samples of the same size."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from spatialbalance.analysis.balance import voronoi_balance
+from spatialbalance.analysis.results import space_of, whole_frame
+from spatialbalance.gis.columns import find_geometry
+from spatialbalance.record import record_of
+
+
+class Balances(NamedTuple):
+    """The sample's balance, and the mean balance of `draws` simple random samples."""
+
+    sample: float
+    srs: float
+    draws: int
+
+
+def balance_beside_srs(result: pd.DataFrame) -> Balances | None:
+    """Give both balances, or None for a result with no sites or no space to measure in."""
+    record = record_of(result)
+    if not record["sample_size"] or (not record["axes"] and find_geometry(result) is None):
+        return None
+    probabilities, selected = whole_frame(result, "The balance")
+    space, equal = space_of(result, None), np.full(len(result), selected.mean())
+    draws = int(np.clip(2_000_000 // len(result), 1, 200))  # large samples vary little
+    generator = np.random.default_rng(record["seed"])
+    srs = [voronoi_balance(space, equal, generator.permutation(selected)) for _ in range(draws)]
+    return Balances(voronoi_balance(space, probabilities, selected), float(np.mean(srs)), draws)

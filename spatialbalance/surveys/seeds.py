@@ -1,0 +1,24 @@
+"""The `seed` option."""
+
+import secrets
+
+import numpy as np
+
+from spatialbalance.errors import InputError
+
+Seed = int | np.random.Generator | None
+
+_BITS = 48  # short enough to type, and exact in any program that reads the record's JSON
+
+
+def settle_seed(seed: Seed) -> int:
+    """Give the whole number that the draw follows from, and that the record keeps."""
+    if seed is None:
+        return secrets.randbits(_BITS)
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**_BITS))
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(
+            f"seed must be a whole number, 0 or more, or a NumPy Generator, not {seed!r}."
+        )
+    return int(seed)
