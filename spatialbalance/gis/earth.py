@@ -119,5 +119,5 @@ def _central_meridian(crs: pyproj.CRS) -> float:
         crs = crs.sub_crs_list[0] if crs.is_compound else pyproj.CRS(crs.source_crs)
     for parameter in crs.coordinate_operation.params if crs.coordinate_operation else []:
         if parameter.code in _CENTRAL_MERIDIAN_CODES:
-            return float(np.degrees(parameter.value * parameter.unit_conversion_factor))
+            return float(np.degrees(float(parameter.value) * parameter.unit_conversion_factor))
     return 0.0

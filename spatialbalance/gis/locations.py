@@ -72,9 +72,10 @@ def _centroids(shapes: Shapes, earth: Earth | None) -> Floats:
     vertices, owners = shapely.get_coordinates(shapes, return_index=True)
     directions = earth.directions(vertices)
     centres = sphere.mean_direction(np.column_stack([np.bincount(owners, v) for v in directions.T]))
-    local = shapely.set_coordinates(shapes, sphere.to_local(directions, centres[owners]))
-    centroids = shapely.get_coordinates(shapely.centroid(local))
-    lonlat = earth.lonlat_towards(sphere.from_local(centroids, centres))
+    for _ in range(2):  # the mean of the vertices is off centre, so find the centroid from there
+        local = shapely.set_coordinates(shapes, sphere.to_local(directions, centres[owners]))
+        centres = sphere.from_local(shapely.get_coordinates(shapely.centroid(local)), centres)
+    lonlat = earth.lonlat_towards(centres)
     lonlat[:, 0] = sphere.wrapped(lonlat[:, 0], earth.central_meridian)
     return earth.xy(lonlat)
 

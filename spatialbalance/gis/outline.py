@@ -1,6 +1,7 @@
 """The area that a frame covers: a boundary that the user gives, or an outline of the units."""
 
 import os
+from typing import TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -14,7 +15,7 @@ from spatialbalance.gis.files.reading import read_frame
 from spatialbalance.gis.locations import Locations, divided
 from spatialbalance.gis.shapes import Shapes, polygonal, repaired
 
-Boundary = gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry | str | os.PathLike[str]
+Boundary: TypeAlias = gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry | str | os.PathLike[str]
 
 _HULL_CELLS = 150  # points are thinned to a grid this wide, as a concave hull is slow
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from numbers import Real
-from typing import Literal, TypedDict
+from typing import Any, Literal, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -35,7 +35,7 @@ def spread_weights(frame: pd.DataFrame, spread: Spread | None) -> dict[str, floa
     if not isinstance(spread, Iterable) or isinstance(spread, pd.DataFrame):
         raise InputError("spread takes a list of column names, or a mapping from name to weight.")
     geometry = find_geometry(frame)
-    weights: dict[str, float] = {}
+    weights: dict[Any, float] = {}
     for name, weight in spread.items() if isinstance(spread, Mapping) else ((v, 1) for v in spread):
         name = name.item() if isinstance(name, np.generic) else name
         if not isinstance(name, str | int):
@@ -107,7 +107,7 @@ def _values(frame: pd.DataFrame, name: str, kind: Kind) -> Floats:
 
 
 def class_codes(values: pd.Series, option: str) -> Ints:
-    """Number the classes of a column from 0."""
+    """Give the classes of a column as numbers from 0."""
     try:
         return pd.factorize(values)[0].astype(np.int64)
     except TypeError as error:
@@ -117,7 +117,7 @@ def class_codes(values: pd.Series, option: str) -> Ints:
 
 
 def _standardising_factor(name: str, kind: Kind, values: Floats) -> float:
-    """Give each variable the same mean squared distance between two units, and geometry twice it."""
+    """Give each variable the same mean squared distance between units, and geometry twice it."""
     if kind == "category":
         sizes = np.sort(np.bincount(values[:, 0].astype(np.int64)))
         if len(sizes) > max(20, len(values) / 2):

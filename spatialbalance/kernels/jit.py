@@ -9,7 +9,7 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 _SOURCES = sorted(Path(__file__).parent.glob("*.py"))
 _FINGERPRINT = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
 
@@ -27,8 +27,8 @@ def kernel(function: Function) -> Function:
 
 def _for_kernels(function: Function, **options: bool) -> Function:
     # Without reference counting, handing over a tuple of arrays costs no atomic operations.
-    compiler = numba.njit(_nrt=False, no_cfunc_wrapper=True, **options, **_OPTIONS)
-    return cast(Function, compiler(function))
+    settings: dict[str, Any] = {**_OPTIONS, "_nrt": False, "no_cfunc_wrapper": True, **options}
+    return cast(Function, numba.njit(**settings)(function))
 
 
 def helper(function: Function) -> Function:

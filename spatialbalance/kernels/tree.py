@@ -44,7 +44,9 @@ def padded(space: Space) -> Space:
     if len(caps) < 2:
         points = np.column_stack([points, np.zeros((len(points), 2 - len(caps)))])
         caps = np.append(caps, np.full(2 - len(caps), np.inf))
-    return Space(np.require(points, np.float64, "CW"), np.require(caps, np.float64, "CW"))
+    return Space(
+        np.require(points, np.float64, ["C", "W"]), np.require(caps, np.float64, ["C", "W"])
+    )
 
 
 def build_tree(space: Space) -> Tree:

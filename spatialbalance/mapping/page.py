@@ -5,10 +5,10 @@ import json
 import re
 from functools import cache
 from importlib import resources
-from typing import Any
+from typing import Any, cast
 
 import folium
-from branca.element import Element, MacroElement
+from branca.element import Element, Figure, MacroElement
 from folium.map import Layer
 from jinja2 import Template
 
@@ -55,7 +55,7 @@ def _head() -> str:
 class OfflineMap(folium.Map):
     """A folium map that carries Leaflet inside it."""
 
-    def render(self, **kwargs: Any) -> None:
+    def render(self, **kwargs: Any) -> Any:
         """Link folium's other libraries only if the user has added something that may need them."""
         own = (Shapes, Panel, folium.TileLayer, folium.LayerControl, folium.FitBounds)
         is_plain = all(isinstance(child, own) for child in self._children.values())
@@ -67,8 +67,8 @@ class OfflineMap(folium.Map):
         for name, child in list(self._children.items()):
             if isinstance(child, folium.LayerControl):
                 self._children.move_to_end(name)
-        self.get_root().header.add_child(_Verbatim(_head()), name="leaflet")
-        super().render(**kwargs)
+        cast(Figure, self.get_root()).header.add_child(_Verbatim(_head()), name="leaflet")
+        return super().render(**kwargs)
 
 
 class Shapes(Layer):

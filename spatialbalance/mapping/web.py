@@ -31,7 +31,6 @@ from spatialbalance.record import record_of
 _BASE_MAPS = {
     "osm": "OpenStreetMap.Mapnik",
     "topo": "OpenTopoMap",
-    "light": "CartoDB.Positron",
     "imagery": "Esri.WorldImagery",
 }
 _MOST_UNITS = 30_000
@@ -63,7 +62,7 @@ def explore(
         Polygons to which the cells are clipped. By default, the frame's outline.
     columns : list of str
         Columns to show when a site is clicked. No others go into the page.
-    basemap : {"osm", "topo", "light", "imagery"}, optional
+    basemap : {"osm", "topo", "imagery"}, optional
         The base map to start with. The page offers them all; they need a network.
 
     Examples
@@ -83,7 +82,8 @@ def explore(
     fields.insert(1, _place_field(sites if view.in_degrees else xy[selected], view))
 
     layers: dict[str, tuple[Shapes, dict[str, Any]]] = {}
-    facts, notes = [["Sites (n)", f"{len(sites):,}"]], []
+    facts = [["Sites (n)", f"{len(sites):,}"]]
+    notes: list[str] = []
     if not is_sites_alone(result, selected, probabilities):
         cells = voronoi_cells(result, boundary)
         steps = np.minimum(cells["mass"] / 2 * len(_MASS_COLOURS), len(_MASS_COLOURS) - 1)

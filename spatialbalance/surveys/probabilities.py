@@ -14,7 +14,7 @@ def whole_number(value: object, option: str, least: int = 1) -> int:
     """Check an option that counts something."""
     if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0 or value < least:
         raise InputError(f"{option} must be a whole number, {least} or more, not {value!r}.")
-    return int(value // 1)
+    return int(float(value))
 
 
 def inclusion_probabilities(
@@ -39,7 +39,7 @@ def inclusion_probabilities(
         return np.full(len(frame), n / len(frame))
     sizes = numbers(frame, size, "size")
     refuse_rows(frame, sizes < 0, f"size: column {size!r} is negative", "Sizes must be 0 or more.")
-    _require_enough(n, np.count_nonzero(sizes), f"{size!r} is above 0 in")
+    _require_enough(n, int(np.count_nonzero(sizes)), f"{size!r} is above 0 in")
     if not sizes.all():
         warn(
             f"size: column {size!r} is 0 in {name_rows(frame, sizes == 0)}. Those units cannot "

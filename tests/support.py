@@ -1,0 +1,54 @@
+"""Frames and statistical checks that several test files use."""
+
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+from scipy import stats
+
+from spatialbalance.surveys.preparation import Options, prepare
+
+DATA = Path(__file__).parents[1] / "data"
+FILES = Path(__file__).parent / "files"
+
+# The chance that a correct design fails one check. With under 1,000 checks, the chance that a
+# correct suite fails, were its seeds drawn anew, is below 1%.
+FALSE_ALARM = 1e-5
+
+
+def points(xy, crs=32631, **columns):
+    xy = np.asarray(xy, float)
+    return gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(*xy.T), crs=crs)
+
+
+def grid(columns, rows=None):
+    return np.mgrid[: rows or columns, :columns].reshape(2, -1)[::-1].T.astype(float)
+
+
+def scattered(count, seed=0, **columns):
+    return points(np.random.default_rng(seed).random((count, 2)) * 1000, **columns)
+
+
+def draws(frame, design, replicates, **options):
+    """Give the plan that `sample` would use, and a row of flags for each of its first seeds."""
+    plan = prepare(frame, design, Options(**options)).plan
+    return plan, np.array([plan.draw(seed) for seed in range(replicates)])
+
+
+def assert_frequencies(selections, probabilities):
+    """Test each unit's count against its exact binomial limits, with Bonferroni's correction."""
+    counts, tail = selections.sum(axis=0), FALSE_ALARM / (2 * selections.shape[1])
+    low = stats.binom.ppf(tail, len(selections), probabilities)
+    high = stats.binom.isf(tail, len(selections), probabilities)
+    wrong = np.flatnonzero((counts < low) | (counts > high))
+    assert len(wrong) == 0, (wrong, counts[wrong] / len(selections), probabilities[wrong])
+
+
+def assert_mean(values, expected):
+    """Test the mean of independent replicates."""
+    error = np.std(values, ddof=1) / np.sqrt(len(values))
+    assert abs(np.mean(values) - expected) <= stats.norm.isf(FALSE_ALARM / 2) * error
+
+
+def sites(result):
+    return np.flatnonzero(result["selected"]).tolist()

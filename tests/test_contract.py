@@ -1,0 +1,165 @@
+"""What every design promises. A design in the catalogue is tested here with no further step."""
+
+import json
+
+import numpy as np
+import pytest
+from geopandas.testing import assert_geodataframe_equal
+from support import assert_frequencies, assert_mean, draws, grid, points, scattered, sites
+
+import spatialbalance as sb
+from spatialbalance.designs.catalogue import DESIGNS
+
+VARIANTS = [design() for design in DESIGNS.values()] + [sb.SCPS(order="list")]
+REPLICATES = 6000
+UNITS = 36
+
+every_design = pytest.mark.parametrize("design", VARIANTS, ids=repr)
+
+
+def _layouts():
+    generator = np.random.default_rng(5)
+    centres = np.repeat([[0, 0], [300, 40], [100, 500]], [5, 12, 19], axis=0)
+    return {
+        "grid": grid(6) * 0.1 + 1e3,  # ties that differ in the last bits
+        "clusters": centres + generator.normal(0, 10, (UNITS, 2)),
+        "repeated": generator.random((9, 2))[generator.integers(9, size=UNITS)] * 100,
+    }
+
+
+LAYOUTS = _layouts()
+SIZES = np.random.default_rng(6).uniform(1, 6, UNITS)
+COLUMNS = {
+    "gentle": SIZES,
+    "skewed": SIZES**5,
+    "decided": np.r_[0, 1, 0, 1, np.tile([0.1, 0.4, 0.25, 0.25], 8)],
+    "fractional": SIZES / SIZES.sum() * 7.3,
+    "kind": np.array(list("abc"))[np.arange(UNITS) % 3],
+}
+CASES = {
+    "equal": {"n": 8},
+    "unequal": {"n": 8, "size": "gentle"},
+    "capped": {"n": 14, "size": "skewed"},
+    "zero and one": {"probabilities": "decided"},
+    "fractional sum": {"probabilities": "fractional"},
+    "covariates": {"n": 8, "spread": {"geometry": 1, "gentle": 2, "kind": 1}},
+}
+
+
+def _honours(design, options):
+    needs = {"size": "unequal", "probabilities": "unequal", "spread": "spread"}
+    return all(needs[option] in design.options for option in options if option in needs)
+
+
+def _cases(honoured):
+    return [
+        pytest.param(design, options, id=f"{design!r}-{name}")
+        for design in VARIANTS
+        for name, options in CASES.items()
+        if _honours(design, options) == honoured
+    ]
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize(("design", "options"), _cases(honoured=True))
+def test_frequencies_match_incl_prob_and_the_size_is_kept(design, options, layout):
+    frame = points(LAYOUTS[layout], **COLUMNS)
+    _, selections = draws(frame, design, REPLICATES, **options)
+    result = sb.sample(frame, design=design, seed=7, **options)
+    assert result["selected"].tolist() == selections[7].tolist()
+
+    probabilities = result["incl_prob"].to_numpy()
+    if "probabilities" in options:
+        assert probabilities.tolist() == frame[options["probabilities"]].tolist()
+    else:
+        assert probabilities.sum() == pytest.approx(options["n"])
+    assert result.attrs["spatialbalance"]["probabilities"] == "exact"
+    assert_frequencies(selections, probabilities)
+    sizes, expected = selections.sum(axis=1), round(probabilities.sum(), 9)
+    if design.fixed_size:
+        assert set(sizes) <= {np.floor(expected), np.ceil(expected)}
+    assert_mean(sizes, expected)
+
+
+@pytest.mark.parametrize(("design", "options"), _cases(honoured=False))
+def test_an_option_that_a_design_cannot_honour_is_refused(design, options):
+    with pytest.raises(sb.InputError, match=f"'{design.name}' cannot honour"):
+        sb.sample(points(LAYOUTS["grid"], **COLUMNS), design=design, **options)
+
+
+@every_design
+def test_the_input_is_unchanged_and_the_result_adds_three_columns(design):
+    frame = scattered(50, weight=np.arange(50.0))
+    frame.attrs["note"] = "kept"
+    before = frame.copy()
+    result = sb.sample(frame, 10, design, seed=1)
+    assert_geodataframe_equal(frame, before)
+    assert frame.attrs == {"note": "kept"}
+    assert_geodataframe_equal(result[list(frame.columns)], before)
+    assert result.dtypes.iloc[-3:].to_dict() == {
+        "incl_prob": float,
+        "selected": bool,
+        "design_wt": float,
+    }
+    np.testing.assert_allclose(result["design_wt"], result["selected"] / result["incl_prob"])
+    record = result.attrs["spatialbalance"]
+    assert json.loads(json.dumps(record, allow_nan=False)) == record
+
+
+@every_design
+def test_a_seed_repeats_and_another_differs(design):
+    frame = scattered(200)
+    first, again, other = (sites(sb.sample(frame, 20, design, seed=seed)) for seed in (3, 3, 4))
+    assert first == again != other
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize(("design", "options"), _cases(honoured=True))
+def test_with_ids_row_order_does_not_matter(design, options, layout):
+    frame = points(LAYOUTS[layout], **COLUMNS, name=[f"unit {k}" for k in range(UNITS)])
+    shuffled = frame.sample(frac=1, random_state=1)
+    _, first = draws(frame, design, 20, id="name", **options)
+    _, second = draws(shuffled, design, 20, id="name", **options)
+    goes_down_the_list = design.parameters().get("order") == "list"
+    assert np.array_equal(first[:, shuffled.index], second) != goes_down_the_list
+
+
+@every_design
+@pytest.mark.parametrize(
+    ("xy", "n"),
+    [([[5, 5]], 1), (grid(3), 9), (grid(40, 1), 7), (np.zeros((5000, 2)), 50), (grid(2, 1), 1)],
+    ids=["N = 1", "n = N", "a line", "one location", "N = 2"],
+)
+def test_degenerate_frames_work(design, xy, n):
+    result = sb.sample(points(xy), n, design, seed=1)
+    assert result["incl_prob"].sum() == pytest.approx(n)
+    assert result["selected"].sum() == n or (not design.fixed_size and n < len(xy))
+
+
+@pytest.mark.parametrize("design", [d for d in VARIANTS if "prn" in d.options], ids=repr)
+def test_permanent_random_numbers_give_the_right_frequencies(design):
+    generator, frame = np.random.default_rng(1), points(LAYOUTS["clusters"], **COLUMNS)
+    size = "gentle" if "unequal" in design.options else None
+    results = [
+        sb.sample(frame.assign(u=generator.random(UNITS)), 8, design, size=size, prn="u", seed=1)
+        for _ in range(500)
+    ]
+    selections = np.array([result["selected"] for result in results])
+    assert_frequencies(selections, results[0]["incl_prob"].to_numpy())
+
+
+@pytest.mark.parametrize("design", ["scps", "lcps", "lpm1", "lpm2"])
+def test_a_crowded_location_keeps_its_probabilities(design):
+    xy = np.vstack([np.zeros((130, 2)), grid(3) + 1])
+    frame = points(xy, size=np.random.default_rng(2).uniform(1, 9, len(xy)))
+    plan, selections = draws(frame, design, REPLICATES, n=25, size="size")
+    assert_frequencies(selections, plan.probabilities)
+    assert set(selections.sum(axis=1)) == {25}
+
+
+@pytest.mark.parametrize("design", ["scps", "lcps", "lpm1", "lpm2"])
+def test_tiny_probabilities_are_kept_and_the_size_stays_exact(design):
+    sizes = np.where(np.arange(400) % 2, 1.0, 1e-9) * np.linspace(1, 2, 400)
+    plan, selections = draws(scattered(400, size=sizes), design, 100, n=37, size="size")
+    np.testing.assert_allclose(plan.probabilities, 37 * sizes / sizes.sum(), rtol=1e-12)
+    assert set(selections.sum(axis=1)) == {37}

@@ -1,0 +1,76 @@
+"""Each tuned kernel gives the very sample that its brute-force twin gives."""
+
+import numpy as np
+import pytest
+import twins
+from hypothesis import given
+from hypothesis import strategies as st
+
+from spatialbalance.arrays import Space
+from spatialbalance.designs.base import Units
+from spatialbalance.designs.correlated import LCPS, SCPS
+from spatialbalance.designs.pivotal import LPM1
+from spatialbalance.surveys.probabilities import proportional
+
+seeds = st.integers(0, 2**40)
+
+
+def make_units(size, axes, layout, weighting, share, seed):
+    generator = np.random.default_rng(seed)
+    points = {
+        "uniform": generator.random((size, axes)),
+        "lattice": generator.integers(6, size=(size, axes)) * 0.1,
+        "clusters": generator.integers(3, size=(size, 1)) + generator.normal(0, 0.01, (size, axes)),
+    }[layout]
+    caps = np.full(axes, np.inf)
+    if axes == 4:  # a category
+        points[:, 3], caps[3] = generator.integers(4, size=size), 0.25
+    n = max(1, round(share * size))
+    probabilities = {
+        "equal": np.full(size, n / size),
+        "skewed": proportional(generator.lognormal(size=size), n),
+        "free": generator.choice([0, 1, *generator.random(20) * share], size),
+    }[weighting]
+    keys = generator.permutation(1000)[:size].astype(np.uint64)
+    return Units(probabilities, keys, np.arange(size), Space(points, caps))
+
+
+frames = st.builds(
+    make_units,
+    st.integers(1, 60),
+    st.integers(1, 4),
+    st.sampled_from(["uniform", "lattice", "clusters"]),
+    st.sampled_from(["equal", "skewed", "free"]),
+    st.sampled_from([0.05, 0.1, 0.25, 0.5, 0.8]),
+    seeds,
+)
+
+
+def assert_same(design, units, seed, expected):
+    assert np.flatnonzero(design.plan(units).draw(seed)).tolist() == list(np.flatnonzero(expected))
+
+
+@given(frames, seeds)
+def test_scps_in_random_order_equals_its_twin(units, seed):
+    assert_same(SCPS(), units, seed, twins.scps(units, seed, units.shuffled(seed)))
+
+
+@given(frames, seeds)
+def test_scps_in_list_order_equals_its_twin(units, seed):
+    assert_same(SCPS(order="list"), units, seed, twins.scps(units, seed, range(len(units))))
+
+
+@given(frames, seeds)
+def test_lcps_equals_its_twin(units, seed):
+    assert_same(LCPS(), units, seed, twins.lcps(units, seed))
+
+
+@given(frames, seeds)
+def test_lpm1_equals_its_twin(units, seed):
+    assert_same(LPM1(), units, seed, twins.lpm1(units, seed))
+
+
+@pytest.mark.parametrize("weighting", ["equal", "skewed"])
+def test_lcps_equals_its_twin_where_its_queue_puts_off_most_work(weighting):
+    units = make_units(150, 2, "uniform", weighting, 0.04, seed=1)
+    assert_same(LCPS(), units, 1, twins.lcps(units, 1))
