@@ -7,33 +7,73 @@ from spatialbalance.errors import InputError, SamplingWarning
 from spatialbalance.version import __version__
 
 if TYPE_CHECKING:
+    from spatialbalance import populations as populations
     from spatialbalance.analysis.balance import spatial_balance as spatial_balance
     from spatialbalance.analysis.cells import voronoi_cells as voronoi_cells
     from spatialbalance.analysis.estimation import estimate as estimate
+    from spatialbalance.designs.bas import BAS as BAS
     from spatialbalance.designs.correlated import SCPS as SCPS
+    from spatialbalance.designs.correlated import TSCPS1 as TSCPS1
+    from spatialbalance.designs.correlated import TSCPS2 as TSCPS2
+    from spatialbalance.designs.cps import CPS as CPS
+    from spatialbalance.designs.entropy import ConditionalPoisson as ConditionalPoisson
+    from spatialbalance.designs.listed import Pivotal as Pivotal
+    from spatialbalance.designs.listed import Systematic as Systematic
+    from spatialbalance.designs.products import DUST as DUST
+    from spatialbalance.designs.products import HPWD as HPWD
+    from spatialbalance.designs.products import PWD as PWD
     from spatialbalance.gis.files.reading import read_frame as read_frame
     from spatialbalance.gis.files.writing import write_sample as write_sample
+    from spatialbalance.gis.lattices import frame_from_area as frame_from_area
+    from spatialbalance.gis.lattices import frame_from_lines as frame_from_lines
+    from spatialbalance.gis.rasters.cells import frame_from_raster as frame_from_raster
+    from spatialbalance.gis.rasters.covariates import extract_rasters as extract_rasters
+    from spatialbalance.gis.rasters.source import Raster as Raster
     from spatialbalance.mapping import explore as explore
+    from spatialbalance.surveys.comparison import compare as compare
+    from spatialbalance.surveys.joint import joint_probabilities as joint_probabilities
     from spatialbalance.surveys.sampling import sample as sample
+    from spatialbalance.surveys.simulation import simulate_probabilities as simulate_probabilities
 
 # Names load on first use, so that `spatialbalance --help` need not wait for GeoPandas or numba.
 _HOMES = {
+    "BAS": "designs.bas",
+    "CPS": "designs.cps",
+    "ConditionalPoisson": "designs.entropy",
+    "DUST": "designs.products",
+    "HPWD": "designs.products",
+    "PWD": "designs.products",
+    "Pivotal": "designs.listed",
+    "Raster": "gis.rasters.source",
     "SCPS": "designs.correlated",
+    "Systematic": "designs.listed",
+    "TSCPS1": "designs.correlated",
+    "TSCPS2": "designs.correlated",
+    "compare": "surveys.comparison",
     "estimate": "analysis.estimation",
     "explore": "mapping",
+    "extract_rasters": "gis.rasters.covariates",
+    "frame_from_area": "gis.lattices",
+    "frame_from_lines": "gis.lattices",
+    "frame_from_raster": "gis.rasters.cells",
+    "joint_probabilities": "surveys.joint",
     "read_frame": "gis.files.reading",
     "sample": "surveys.sampling",
+    "simulate_probabilities": "surveys.simulation",
     "spatial_balance": "analysis.balance",
     "voronoi_cells": "analysis.cells",
     "write_sample": "gis.files.writing",
 }
+_MODULES = ["populations"]
 
 __all__ = ["InputError", "SamplingWarning", "__version__"]
-__all__.extend(_HOMES)
+__all__.extend([*_HOMES, *_MODULES])
 
 if not TYPE_CHECKING:  # type checkers should still flag a mistyped name
 
     def __getattr__(name: str) -> object:
+        if name in _MODULES:
+            return import_module(f"{__name__}.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,9 +1,11 @@
 """The error and the warning that the package raises, and how they name what is at fault."""
 
 import difflib
+import math
 import warnings
 from collections.abc import Iterable
 from itertools import islice
+from numbers import Real
 from pathlib import Path
 from sys import _getframe
 
@@ -53,3 +55,20 @@ def require_choice(option: str, value: object, choices: Iterable[str]) -> None:
             f"{option}={value!r} is unknown.{suggestion(value, choices)} "
             f"Choose from {listing(choices, len(choices))}."
         )
+
+
+def whole_number(value: object, option: str, least: int = 1) -> int:
+    """Check an option that counts something."""
+    if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0 or value < least:
+        raise InputError(f"{option} must be a whole number, {least} or more, not {value!r}.")
+    return int(float(value))
+
+
+def number_in(value: object, option: str, low: float, high: float = math.inf) -> float:
+    """Check an option that is a finite number from `low` to `high`."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if low <= number <= high and math.isfinite(number):
+            return number
+    bounds = f"from {low:g} to {high:g}" if high < math.inf else f"of {low:g} or more"
+    raise InputError(f"{option} must be a number {bounds}, not {value!r}.")

@@ -10,6 +10,13 @@ from spatialbalance.errors import InputError
 INCL_PROB = "incl_prob"
 SELECTED = "selected"
 DESIGN_WT = "design_wt"
+SITE_ORDER = "site_order"
+
+# Of frames that the package builds.
+CELL_ID = "cell_id"
+POINT_ID = "point_id"
+UNIT_AREA = "unit_area"
+UNIT_LEN = "unit_len"
 
 KEY = "spatialbalance"
 FORMAT_VERSION = 1

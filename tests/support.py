@@ -6,7 +6,8 @@ import geopandas as gpd
 import numpy as np
 from scipy import stats
 
-from spatialbalance.surveys.preparation import Options, prepare
+from spatialbalance.surveys.options import Options
+from spatialbalance.surveys.preparation import prepare
 
 DATA = Path(__file__).parents[1] / "data"
 FILES = Path(__file__).parent / "files"
@@ -35,12 +36,14 @@ def draws(frame, design, replicates, **options):
     return plan, np.array([plan.draw(seed) for seed in range(replicates)])
 
 
-def assert_frequencies(selections, probabilities):
+def assert_frequencies(selections, probabilities, variance_factor=1):
     """Test each unit's count against its exact binomial limits, with Bonferroni's correction."""
     counts, tail = selections.sum(axis=0), FALSE_ALARM / (2 * selections.shape[1])
-    low = stats.binom.ppf(tail, len(selections), probabilities)
-    high = stats.binom.isf(tail, len(selections), probabilities)
-    wrong = np.flatnonzero((counts < low) | (counts > high))
+    expected = len(selections) * probabilities
+    low = stats.binom.ppf(tail, len(selections), probabilities) - expected
+    high = stats.binom.isf(tail, len(selections), probabilities) - expected
+    gaps = (counts - expected) / np.sqrt(variance_factor)
+    wrong = np.flatnonzero((gaps < low) | (gaps > high))
     assert len(wrong) == 0, (wrong, counts[wrong] / len(selections), probabilities[wrong])
 
 

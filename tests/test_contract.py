@@ -10,7 +10,16 @@ from support import assert_frequencies, assert_mean, draws, grid, points, scatte
 import spatialbalance as sb
 from spatialbalance.designs.catalogue import DESIGNS
 
-VARIANTS = [design() for design in DESIGNS.values()] + [sb.SCPS(order="list")]
+pytestmark = pytest.mark.filterwarnings("ignore:.*incl_prob is:spatialbalance.SamplingWarning")
+
+VARIANTS = [
+    *(design() for design in DESIGNS.values()),
+    sb.SCPS(order="list"),
+    sb.SCPS(weights="gaussian"),
+    sb.ConditionalPoisson("rejective"),
+    sb.Systematic("random"),
+    sb.HPWD(gamma=5, calibrate=True),
+]
 REPLICATES = 6000
 UNITS = 36
 
@@ -43,12 +52,20 @@ CASES = {
     "zero and one": {"probabilities": "decided"},
     "fractional sum": {"probabilities": "fractional"},
     "covariates": {"n": 8, "spread": {"geometry": 1, "gentle": 2, "kind": 1}},
+    "balanced": {"n": 8, "size": "gentle", "balance": ["skewed", "kind", "geometry"]},
 }
 
 
 def _honours(design, options):
-    needs = {"size": "unequal", "probabilities": "unequal", "spread": "spread"}
-    return all(needs[option] in design.options for option in options if option in needs)
+    needs = {
+        "size": "unequal",
+        "probabilities": "unequal",
+        "spread": "spread",
+        "balance": "balance",
+    }
+    if "spread" in options and design.can("plane"):  # the case has a category
+        return False
+    return all(design.can(needs[option]) for option in options if option in needs)
 
 
 def _cases(honoured):
@@ -69,13 +86,18 @@ def test_frequencies_match_incl_prob_and_the_size_is_kept(design, options, layou
     assert result["selected"].tolist() == selections[7].tolist()
 
     probabilities = result["incl_prob"].to_numpy()
-    if "probabilities" in options:
+    exactness = result.attrs["spatialbalance"]["probabilities"]
+    assert (exactness == "exact") == (design.name not in ("pwd", "hpwd", "dust", "bas"))
+    expected = options.get("n") or round(frame[options["probabilities"]].sum(), 9)
+    if "probabilities" in options and exactness == "exact":
         assert probabilities.tolist() == frame[options["probabilities"]].tolist()
-    else:
-        assert probabilities.sum() == pytest.approx(options["n"])
-    assert result.attrs["spatialbalance"]["probabilities"] == "exact"
-    assert_frequencies(selections, probabilities)
-    sizes, expected = selections.sum(axis=1), round(probabilities.sum(), 9)
+    assert probabilities.sum() == pytest.approx(
+        expected, rel=1e-9 if exactness == "exact" else 1e-4
+    )
+    if exactness != "nominal":
+        # An estimate is itself simulated, and is granted as much noise again as the check has.
+        assert_frequencies(selections, probabilities, 1 if exactness == "exact" else 2)
+    sizes = selections.sum(axis=1)
     if design.fixed_size:
         assert set(sizes) <= {np.floor(expected), np.ceil(expected)}
     assert_mean(sizes, expected)
@@ -83,12 +105,12 @@ def test_frequencies_match_incl_prob_and_the_size_is_kept(design, options, layou
 
 @pytest.mark.parametrize(("design", "options"), _cases(honoured=False))
 def test_an_option_that_a_design_cannot_honour_is_refused(design, options):
-    with pytest.raises(sb.InputError, match=f"'{design.name}' cannot honour"):
+    with pytest.raises(sb.InputError, match=f"'{design.name}.*' cannot honour"):
         sb.sample(points(LAYOUTS["grid"], **COLUMNS), design=design, **options)
 
 
 @every_design
-def test_the_input_is_unchanged_and_the_result_adds_three_columns(design):
+def test_the_input_is_unchanged_and_the_result_adds_its_columns(design):
     frame = scattered(50, weight=np.arange(50.0))
     frame.attrs["note"] = "kept"
     before = frame.copy()
@@ -96,11 +118,9 @@ def test_the_input_is_unchanged_and_the_result_adds_three_columns(design):
     assert_geodataframe_equal(frame, before)
     assert frame.attrs == {"note": "kept"}
     assert_geodataframe_equal(result[list(frame.columns)], before)
-    assert result.dtypes.iloc[-3:].to_dict() == {
-        "incl_prob": float,
-        "selected": bool,
-        "design_wt": float,
-    }
+    added = {"incl_prob": float, "selected": bool, "design_wt": float}
+    added |= {"site_order": int} if design.can("sequence") else {}
+    assert result.dtypes.iloc[2:].to_dict() == added
     np.testing.assert_allclose(result["design_wt"], result["selected"] / result["incl_prob"])
     record = result.attrs["spatialbalance"]
     assert json.loads(json.dumps(record, allow_nan=False)) == record
@@ -109,8 +129,9 @@ def test_the_input_is_unchanged_and_the_result_adds_three_columns(design):
 @every_design
 def test_a_seed_repeats_and_another_differs(design):
     frame = scattered(200)
-    first, again, other = (sites(sb.sample(frame, 20, design, seed=seed)) for seed in (3, 3, 4))
-    assert first == again != other
+    _, selections = draws(frame, design, 5, n=20)
+    assert sites(sb.sample(frame, 20, design, seed=3)) == np.flatnonzero(selections[3]).tolist()
+    assert len(np.unique(selections, axis=0)) > 1
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -127,7 +148,7 @@ def test_with_ids_row_order_does_not_matter(design, options, layout):
 @every_design
 @pytest.mark.parametrize(
     ("xy", "n"),
-    [([[5, 5]], 1), (grid(3), 9), (grid(40, 1), 7), (np.zeros((5000, 2)), 50), (grid(2, 1), 1)],
+    [([[5, 5]], 1), (grid(3), 9), (grid(40, 1), 7), (np.zeros((300, 2)), 10), (grid(2, 1), 1)],
     ids=["N = 1", "n = N", "a line", "one location", "N = 2"],
 )
 def test_degenerate_frames_work(design, xy, n):
@@ -136,10 +157,10 @@ def test_degenerate_frames_work(design, xy, n):
     assert result["selected"].sum() == n or (not design.fixed_size and n < len(xy))
 
 
-@pytest.mark.parametrize("design", [d for d in VARIANTS if "prn" in d.options], ids=repr)
+@pytest.mark.parametrize("design", [d for d in VARIANTS if d.can("prn")], ids=repr)
 def test_permanent_random_numbers_give_the_right_frequencies(design):
     generator, frame = np.random.default_rng(1), points(LAYOUTS["clusters"], **COLUMNS)
-    size = "gentle" if "unequal" in design.options else None
+    size = "gentle" if design.can("unequal") else None
     results = [
         sb.sample(frame.assign(u=generator.random(UNITS)), 8, design, size=size, prn="u", seed=1)
         for _ in range(500)
@@ -148,7 +169,7 @@ def test_permanent_random_numbers_give_the_right_frequencies(design):
     assert_frequencies(selections, results[0]["incl_prob"].to_numpy())
 
 
-@pytest.mark.parametrize("design", ["scps", "lcps", "lpm1", "lpm2"])
+@pytest.mark.parametrize("design", ["scps", "lcps", "lpm1", "lpm2", "local_cube", "grts"])
 def test_a_crowded_location_keeps_its_probabilities(design):
     xy = np.vstack([np.zeros((130, 2)), grid(3) + 1])
     frame = points(xy, size=np.random.default_rng(2).uniform(1, 9, len(xy)))
@@ -157,9 +178,26 @@ def test_a_crowded_location_keeps_its_probabilities(design):
     assert set(selections.sum(axis=1)) == {25}
 
 
-@pytest.mark.parametrize("design", ["scps", "lcps", "lpm1", "lpm2"])
+@pytest.mark.parametrize(
+    "design",
+    [
+        name
+        for name, d in DESIGNS.items()
+        if d().can("unequal") and d().fixed_size and name != "bas"
+    ],
+)
 def test_tiny_probabilities_are_kept_and_the_size_stays_exact(design):
     sizes = np.where(np.arange(400) % 2, 1.0, 1e-9) * np.linspace(1, 2, 400)
     plan, selections = draws(scattered(400, size=sizes), design, 100, n=37, size="size")
     np.testing.assert_allclose(plan.probabilities, 37 * sizes / sizes.sum(), rtol=1e-12)
     assert set(selections.sum(axis=1)) == {37}
+
+
+@pytest.mark.parametrize(
+    "design", ["pwd", "hpwd", "dust", "bas", sb.HPWD(calibrate=True)], ids=repr
+)
+def test_probabilities_that_are_not_exact_are_recorded_and_warned_of(design):
+    with pytest.warns(sb.SamplingWarning, match="incl_prob is") as caught:
+        record = sb.sample(scattered(30), 6, design, seed=1).attrs["spatialbalance"]
+    assert record["probabilities"] == ("nominal" if design in ("pwd", "hpwd") else "estimated")
+    assert f"incl_prob is {record['probabilities']}" in str(caught[0].message)

@@ -3,20 +3,32 @@
 import dataclasses
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from spatialbalance.arrays import Flags, Floats, Ints, Keys, Space
 from spatialbalance.kernels.keyed import priorities, stream, uniforms
+from spatialbalance.work import tracked
 
 Drawer = Callable[[int], Flags]
 """Turns a seed into a selection. Several threads may call it at once."""
 
 Exactness = Literal["exact", "estimated", "nominal"]
+Order = Literal["id", "list", "random"]
+
+
+class Turn(NamedTuple):
+    """A change to all permanent random numbers, u → (sign · u + shift) mod 1."""
+
+    sign: float = 1.0
+    shift: float = 0.0
+
+
+UNTURNED = Turn()
 
 
 @dataclass(frozen=True)
@@ -25,9 +37,12 @@ class Units:
 
     probabilities: Floats
     keys: Keys  # distinct; a unit's random numbers follow from its key
-    rows: Ints  # the unit's row in the frame, for designs that go down the list
+    rows: Ints  # the unit's row in the frame
     space: Space
     prn: Floats | None = None
+    balance: Floats | None = None  # a column for each total that the cube designs keep
+    id_ranks: Ints | None = None  # the unit's place when the ids are sorted
+    turn: Turn = UNTURNED
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -40,7 +55,14 @@ class Units:
             self.rows[units],
             self.space.take(units),
             None if self.prn is None else self.prn[units],
+            None if self.balance is None else self.balance[units],
+            None if self.id_ranks is None else self.id_ranks[units],
+            self.turn,
         )
+
+    def at(self, probabilities: Floats) -> "Units":
+        """Give the same units other probabilities."""
+        return dataclasses.replace(self, probabilities=probabilities)
 
     @cached_property
     def size(self) -> int | None:
@@ -48,15 +70,52 @@ class Units:
         total = float(self.probabilities.sum())
         return round(total) if math.isclose(total, round(total), rel_tol=1e-11) else None
 
+    def drawn_size(self, seed: int) -> int:
+        """Give the sum of the probabilities, rounded up or down at random where it must be."""
+        if self.size is not None:
+            return self.size
+        return int(self.probabilities.sum() + self.shared_uniforms(seed, "size", 1)[0])
+
     def uniforms(self, seed: int) -> Floats:
         """Give the numbers that decide the units: the user's own, or else those of the seed."""
-        if self.prn is not None:
-            return self.prn.copy()
-        return uniforms(stream(seed, "outcomes"), self.keys)
+        own = uniforms(stream(seed, "outcomes"), self.keys) if self.prn is None else self.prn.copy()
+        return own if self.turn == UNTURNED else (self.turn.sign * own + self.turn.shift) % 1.0
+
+    def shared_stream(self, seed: int, purpose: str) -> np.uint64:
+        """Give a stream for numbers that belong to no unit. It differs from stratum to stratum."""
+        return stream(seed, f"{purpose}/{self._least_key}")
+
+    def shared_uniforms(self, seed: int, purpose: str, count: int) -> Floats:
+        """Give numbers that belong to no unit."""
+        return uniforms(self.shared_stream(seed, purpose), np.arange(count, dtype=np.uint64))
+
+    @cached_property
+    def _least_key(self) -> int:
+        return int(self.keys.min())
 
     def shuffled(self, seed: int, purpose: str = "order") -> Ints:
         """List the units in random order."""
         return np.argsort(priorities(stream(seed, purpose), self.keys))
+
+    def listed(self, order: Order, seed: int) -> Ints:
+        """List the units in the order that a design's `order` parameter names."""
+        if order == "random":
+            return self.shuffled(seed)
+        return np.argsort(self.rows if order == "list" or self.id_ranks is None else self.id_ranks)
+
+
+def ranks_of(order: Ints) -> Ints:
+    """Invert an ordering."""
+    ranks = np.empty_like(order)
+    ranks[order] = np.arange(len(order))
+    return ranks
+
+
+def flags_at(sites: Ints, size: int) -> Flags:
+    """Turn a list of units into a selection."""
+    selected = np.zeros(size, np.bool_)
+    selected[sites] = True
+    return selected
 
 
 @dataclass(frozen=True)
@@ -66,7 +125,52 @@ class Plan:
     draw: Drawer
     probabilities: Floats
     exactness: Exactness = "exact"
+    caveat: str = ""  # the warning that goes with probabilities that are not exact
     details: dict[str, Any] = field(default_factory=dict)  # found from the frame; for the record
+    sequence: Callable[[int], Ints] | None = None  # the sites in the design's own order
+    joint: Callable[[Ints], Floats] | None = None  # second-order probabilities among some units
+
+
+def assemble(probabilities: Floats, parts: Sequence[tuple[Ints, Plan]]) -> Plan:
+    """Join independent plans for some of the units. The others have probability 0 or 1."""
+    probabilities, certain = probabilities.copy(), probabilities >= 1.0
+    for members, part in parts:
+        probabilities[members], certain[members] = part.probabilities, False
+    plans = [part for _, part in parts]
+
+    def draw(seed: int) -> Flags:
+        selected = certain.copy()
+        for members, part in tracked(parts, "Drawing"):
+            selected[members] = part.draw(seed)
+        return selected
+
+    def sequence(seed: int) -> Ints:
+        drawn = [members[part.sequence(seed)] for members, part in parts if part.sequence]
+        return np.concatenate([np.flatnonzero(certain), *drawn])
+
+    def joint(units: Ints) -> Floats:
+        matrix = np.outer(probabilities[units], probabilities[units])
+        places = np.full(len(probabilities), -1)
+        places[units] = np.arange(len(units))
+        for members, part in parts:
+            asked = np.flatnonzero(places[members] >= 0)
+            if part.joint and len(asked):
+                matrix[np.ix_(places[members[asked]], places[members[asked]])] = part.joint(asked)
+        return matrix
+
+    doubtful = next(
+        (part for part in plans if part.exactness != "exact"), Plan(draw, probabilities)
+    )
+    details = [part.details for part in plans]
+    return Plan(
+        draw,
+        probabilities,
+        doubtful.exactness,
+        doubtful.caveat,
+        {} if not any(details) else details[0] if len(details) == 1 else {"strata": details},
+        sequence if all(part.sequence for part in plans) else None,
+        joint if all(part.joint for part in plans) else None,
+    )
 
 
 @dataclass(frozen=True)
@@ -74,8 +178,16 @@ class Design(ABC):
     """A sampling design. Its fields are its parameters; class variables say what it can do."""
 
     name: ClassVar[str]
-    options: ClassVar[frozenset[str]]
-    """Those of `spread`, `unequal` (probabilities) and `prn` that the design honours."""
+    abilities: ClassVar[frozenset[str]]
+    """Those of `spread`, `unequal` (probabilities), `prn` and `balance` that the design honours.
+
+    It may also say `coordinate` (a seed gives units lasting random numbers), `plane` (geometry
+    is wanted in two dimensions) and `sequence` (its plans order the sites).
+    """
+
+    def can(self, ability: str) -> bool:
+        """Say whether the design has an ability, with these parameters."""
+        return ability in self.abilities
 
     @property
     def fixed_size(self) -> bool:
@@ -84,26 +196,17 @@ class Design(ABC):
 
     def parameters(self) -> dict[str, Any]:
         """Give the parameters as plain JSON."""
-        return dataclasses.asdict(self)
+        given = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return {key: v.item() if isinstance(v, np.generic) else v for key, v in given.items()}
 
     def plan(self, units: Units) -> Plan:
         """Prepare for a frame. Units of probability 0 or 1 are decided here, for every design."""
-        certain = units.probabilities >= 1.0
-        undecided = (units.probabilities > 0.0) & ~certain
+        undecided = (units.probabilities > 0.0) & (units.probabilities < 1.0)
         if undecided.all():
             return self._plan(units)
-        if not undecided.any():
-            return Plan(lambda seed: certain.copy(), units.probabilities)
-        inner = self._plan(units.take(undecided))
-
-        def draw(seed: int) -> Flags:
-            selected = certain.copy()
-            selected[undecided] = inner.draw(seed)
-            return selected
-
-        probabilities = units.probabilities.copy()
-        probabilities[undecided] = inner.probabilities
-        return dataclasses.replace(inner, draw=draw, probabilities=probabilities)
+        members = np.flatnonzero(undecided)
+        parts = [(members, self._plan(units.take(members)))] if len(members) else []
+        return assemble(units.probabilities, parts)
 
     @abstractmethod
     def _plan(self, units: Units) -> Plan:

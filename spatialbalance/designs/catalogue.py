@@ -2,9 +2,16 @@
 
 import dataclasses
 
+from spatialbalance.designs.bas import BAS
 from spatialbalance.designs.base import Design
-from spatialbalance.designs.correlated import LCPS, SCPS
+from spatialbalance.designs.correlated import LCPS, SCPS, TSCPS1, TSCPS2
+from spatialbalance.designs.cps import CPS
+from spatialbalance.designs.cube import Cube, LocalCube
+from spatialbalance.designs.entropy import ConditionalPoisson, Pareto, Sampford
+from spatialbalance.designs.grts import GRTS
+from spatialbalance.designs.listed import Pivotal, Systematic
 from spatialbalance.designs.pivotal import LPM1, LPM2
+from spatialbalance.designs.products import DUST, HPWD, PWD
 from spatialbalance.designs.simple import SRS, Poisson
 from spatialbalance.errors import InputError, listing, require_choice
 
@@ -15,8 +22,23 @@ DESIGNS: dict[str, type[Design]] = {
         SCPS,
         LPM1,
         LPM2,
+        Pivotal,
+        CPS,
+        TSCPS1,
+        TSCPS2,
+        PWD,
+        HPWD,
+        DUST,
+        GRTS,
+        BAS,
+        Cube,
+        LocalCube,
         SRS,
+        Systematic,
         Poisson,
+        ConditionalPoisson,
+        Pareto,
+        Sampford,
     )
 }
 
@@ -27,7 +49,9 @@ _LCPS_MOST_WORK = 2_000_000
 _LCPS_MOST_UNITS = 100_000
 
 
-def choose_design(design: str | Design, frame_size: int, sample_size: float) -> Design:
+def choose_design(
+    design: str | Design, frame_size: int, sample_size: float, is_balanced: bool = False
+) -> Design:
     """Turn the `design` option into a design."""
     if isinstance(design, Design):
         return design
@@ -36,6 +60,8 @@ def choose_design(design: str | Design, frame_size: int, sample_size: float) -> 
     require_choice("design", design, [AUTO, *DESIGNS])
     if design != AUTO:
         return DESIGNS[design]()
+    if is_balanced:
+        return LocalCube()
     is_quick = frame_size**2 <= _LCPS_MOST_WORK * sample_size and frame_size <= _LCPS_MOST_UNITS
     return LCPS() if is_quick else LPM1()
 
@@ -51,11 +77,23 @@ def design_with(name: str, parameters: dict[str, object]) -> Design:
     return DESIGNS[name](**parameters)
 
 
+def label_of(design: Design) -> str:
+    """Name a design with those of its parameters that are not the defaults, as the shell does."""
+    defaults = type(design)().parameters()
+    changed = [f"{key}={v}" for key, v in design.parameters().items() if v != defaults[key]]
+    return design.name + (":" + ",".join(changed) if changed else "")
+
+
 def require_option(design: Design, ability: str, option: str) -> None:
     """Refuse an option that the design would have to ignore."""
-    if ability not in design.options:
-        able = [name for name, other in DESIGNS.items() if ability in other.options]
+    if not design.can(ability):
+        able = [name for name, other in DESIGNS.items() if other().can(ability)]
+        mend = (
+            "Add calibrate=True, leave"
+            if hasattr(design, "calibrate") and ability == "unequal"
+            else "Leave"
+        )
         raise InputError(
-            f"The design {design.name!r} cannot honour {option}. Leave {option} out, or choose "
-            f"one of {listing(able, len(able))}."
+            f"The design {label_of(design)!r} cannot honour {option}. {mend} {option} out, or "
+            f"choose one of {listing(able, len(able))}."
         )

@@ -28,15 +28,15 @@ def decide_leftover(p: Floats, units: Units, seed: int) -> Flags:
 
 @dataclass(frozen=True)
 class _LocalPivotal(TreeDesign):
-    options = frozenset({"spread", "unequal"})
+    abilities = frozenset({"spread", "unequal", "coordinate"})
 
     def _drawer(self, tree: Tree, units: Units) -> Drawer:
         piles = find_piles(tree, at_least=2)
 
         def draw(seed: int) -> Flags:
             p, live = units.probabilities.copy(), all_live(tree)
-            streams = (stream(seed, purpose) for purpose in ("contests", "ties", "order"))
-            luck = pivotal.Luck(units.keys, *streams)
+            streams = stream(seed, "contests"), stream(seed, "ties"), stream(seed, "order")
+            luck = pivotal.Luck(units.keys, *streams, *units.turn)
             if len(piles.ends):
                 ordered = piles.ordered_by(priorities(luck.ties, units.keys[piles.units]))
                 pivotal.settle_piles(tree, live, p, luck, ordered, piles.ends)

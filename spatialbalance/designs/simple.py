@@ -19,17 +19,26 @@ def lowest(scores: Floats, count: int, units: Units, seed: int) -> Flags:
     return selected
 
 
+def with_diagonal(joint: Floats, probabilities: Floats | float) -> Floats:
+    """Complete second-order probabilities: a unit is with itself whenever it is drawn."""
+    np.fill_diagonal(joint, probabilities)
+    return joint
+
+
 @dataclass(frozen=True)
 class SRS(Design):
     """Simple random sampling without replacement: the n units of lowest random number."""
 
     name = "srs"
-    options = frozenset({"prn"})
+    abilities = frozenset({"prn", "coordinate"})
 
     def _plan(self, units: Units) -> Plan:
         size = round(units.probabilities.sum())
+        pair = size * (size - 1) / max(len(units) * (len(units) - 1), 1)
         return Plan(
-            lambda seed: lowest(units.uniforms(seed), size, units, seed), units.probabilities
+            lambda seed: lowest(units.uniforms(seed), size, units, seed),
+            units.probabilities,
+            joint=lambda some: with_diagonal(np.full((len(some),) * 2, pair), size / len(units)),
         )
 
 
@@ -38,7 +47,7 @@ class Poisson(Design):
     """Poisson sampling: each unit is decided by itself, so the size is random."""
 
     name = "poisson"
-    options = frozenset({"unequal", "prn"})
+    abilities = frozenset({"unequal", "prn", "coordinate"})
 
     @property
     def fixed_size(self) -> bool:
@@ -46,4 +55,9 @@ class Poisson(Design):
         return False
 
     def _plan(self, units: Units) -> Plan:
-        return Plan(lambda seed: units.uniforms(seed) < units.probabilities, units.probabilities)
+        p = units.probabilities
+        return Plan(
+            lambda seed: units.uniforms(seed) < p,
+            p,
+            joint=lambda some: with_diagonal(np.outer(p[some], p[some]), p[some]),
+        )

@@ -5,9 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spatialbalance.arrays import Flags
-from spatialbalance.designs.base import Design, Drawer, Plan, Units
-from spatialbalance.kernels.tree import Tree, build_tree
+from spatialbalance.arrays import Floats
+from spatialbalance.designs.base import Design, Drawer, Plan, Units, flags_at
+from spatialbalance.kernels.neighbourhoods import nearest_squares
+from spatialbalance.kernels.piles import first_at_location
+from spatialbalance.kernels.tree import Tree, all_live, build_tree
+
+
+def spacings(tree: Tree) -> Floats:
+    """Give the distance from each location to the next; 1 if there is only one location."""
+    squares = nearest_squares(tree, all_live(tree), first_at_location(tree))
+    return np.sqrt(np.sort(squares[squares > 0])) if squares.any() else np.ones(1)
 
 
 @dataclass(frozen=True)
@@ -16,14 +24,8 @@ class TreeDesign(Design):
 
     def _plan(self, units: Units) -> Plan:
         tree = build_tree(units.space)
-        draw_in_tree_order = self._drawer(tree, units.take(tree.source))
-
-        def draw(seed: int) -> Flags:
-            selected = np.zeros(len(units), np.bool_)
-            selected[tree.source[draw_in_tree_order(seed)]] = True
-            return selected
-
-        return Plan(draw, units.probabilities)
+        draw = self._drawer(tree, units.take(tree.source))
+        return Plan(lambda seed: flags_at(tree.source[draw(seed)], len(units)), units.probabilities)
 
     @abstractmethod
     def _drawer(self, tree: Tree, units: Units) -> Drawer:

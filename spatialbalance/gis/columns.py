@@ -1,14 +1,18 @@
 """Reading a frame's columns, with errors that name the rows at fault."""
 
-from collections.abc import Hashable
+import re
+import unicodedata
+from collections.abc import Hashable, Iterable
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from spatialbalance.arrays import Flags, Floats
+from spatialbalance.arrays import Flags, Floats, Ints
 from spatialbalance.errors import InputError, counted, listing, suggestion
+from spatialbalance.record import UNIT_AREA, UNIT_LEN
 
 
 def require_table(frame: object, argument: str) -> None:
@@ -38,14 +42,40 @@ def refuse_rows(frame: pd.DataFrame | pd.Series, bad: Flags, fault: str, way_out
         raise InputError(f"{fault} in {name_rows(frame, bad)}. {way_out}")
 
 
+def require_free_columns(frame: pd.DataFrame, names: Iterable[str], overwrite: bool | None) -> None:
+    """Refuse to replace the user's columns. `overwrite` is None where there is no such option."""
+    taken = [name for name in names if name in frame.columns]
+    if taken and not overwrite:
+        allow = "" if overwrite is None else ", or allow it with overwrite=True"
+        raise InputError(
+            f"The frame already has {listing(taken)}, which would be replaced. "
+            f"Rename what you want to keep{allow}."
+        )
+
+
+def names_of(given: object) -> list[Any]:
+    """Give an option that takes one name or several as a list."""
+    if given is None:
+        return []
+    return list(given) if isinstance(given, list | tuple | pd.Index | np.ndarray) else [given]
+
+
+def loosely(name: object) -> str:
+    """Drop what differs between two spellings of a header: case, spaces, dashes."""
+    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", str(name))).casefold()
+
+
 def column(frame: pd.DataFrame, name: object, option: str) -> pd.Series:
-    """Give the column that an option names."""
+    """Give the column that an option names, in whatever case and spacing if that is clear."""
     if not isinstance(name, Hashable) or isinstance(name, pd.Series):
         raise InputError(
             f"{option} takes the name of a column, not a {type(name).__name__}. "
             "Put the values in a column of the frame, and give its name."
         )
     if name not in frame.columns:
+        alike = [other for other in frame.columns if loosely(other) == loosely(name)]
+        if len(alike) == 1:
+            return frame[alike[0]]
         raise InputError(
             f"{option}: there is no column {name!r}.{suggestion(name, frame.columns)} "
             f"The columns are {listing(frame.columns, 30)}."
@@ -95,6 +125,30 @@ def fractions(frame: pd.DataFrame, name: object, option: str) -> Floats:
         else "Correct those values.",
     )
     return values
+
+
+def classes_of(values: pd.Series, option: str) -> tuple[Ints, pd.Index]:
+    """Give each row's class as a number from 0, and the classes, sorted. A gap gets -1."""
+    try:
+        codes, found = pd.factorize(values)
+    except TypeError as error:
+        raise InputError(
+            f"{option}: column {values.name!r} holds lists or the like. Give each unit one value."
+        ) from error
+    classes = pd.Index(np.asarray(found, object), tupleize_cols=False).infer_objects()
+    order = (classes.astype(str) if classes.dtype == object else classes).argsort()
+    return np.append(np.argsort(order), -1)[codes].astype(np.int64), classes[order]
+
+
+def unit_extents(frame: pd.DataFrame) -> tuple[Floats, str]:
+    """Give the area or length that each unit stands for, and its unit; or else 1."""
+    for name, unit in ((UNIT_AREA, "m²"), (UNIT_LEN, "m")):
+        if name in frame.columns:
+            geometry = find_geometry(frame)
+            if geometry is not None and geometry.crs is None:
+                unit = unit.replace("m", "map units")
+            return numbers(frame, name, "frame"), unit
+    return np.ones(len(frame)), ""
 
 
 def find_geometry(frame: pd.DataFrame) -> gpd.GeoSeries | None:

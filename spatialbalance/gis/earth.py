@@ -29,7 +29,7 @@ class Earth:
     def lonlat(self, xy: Floats) -> Floats:
         """Give longitude and latitude in degrees."""
         if self.projection is not None:
-            xy = np.column_stack(self.projection.transform(*_lists(xy), direction="INVERSE"))
+            xy = np.column_stack(self.projection.transform(*as_lists(xy), direction="INVERSE"))
         return xy * self.degrees_per_unit
 
     def xy(self, lonlat: Floats) -> Floats:
@@ -37,7 +37,7 @@ class Earth:
         lonlat = lonlat / self.degrees_per_unit
         if self.projection is None:
             return lonlat
-        return np.column_stack(self.projection.transform(*_lists(lonlat)))
+        return np.column_stack(self.projection.transform(*as_lists(lonlat)))
 
     def centred(self, xy: Floats) -> Floats:
         """Give 3-D points on the ellipsoid, which have no edge and no special case at a pole."""
@@ -75,8 +75,8 @@ class Earth:
         return bool(np.all(np.abs(planar - true) <= DISTORTION_LIMIT * true + 1e-3))
 
 
-def _lists(xy: Floats) -> tuple[Floats | list[float], Floats | list[float]]:
-    # pyproj takes an array of one number for a scalar, which NumPy warns about.
+def as_lists(xy: Floats) -> tuple[Floats | list[float], Floats | list[float]]:
+    """Give x and y for pyproj, which takes an array of one number for a scalar."""
     return (xy[:, 0], xy[:, 1]) if len(xy) != 1 else ([xy[0, 0]], [xy[0, 1]])
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from spatialbalance.arrays import Keys
+from spatialbalance.arrays import Ints, Keys
 from spatialbalance.errors import listing
 from spatialbalance.gis.columns import complete_column, refuse_rows
-from spatialbalance.kernels.keyed import hash_text
+from spatialbalance.seeds import hash_text
 
 _WHOLE_NUMBER = re.compile(r"(0|-?[1-9][0-9]{0,18})(\.0)?")
 
@@ -26,6 +26,14 @@ def unit_keys(frame: pd.DataFrame, id: str | None) -> Keys:
         fault = f"id: column {id!r} repeats {listing(dict.fromkeys(ids[repeated][:50]), 3)}"
         refuse_rows(frame, repeated, fault, "Give each unit an id of its own.")
     return keys
+
+
+def id_ranks(frame: pd.DataFrame, id: str | None) -> Ints:
+    """Give each unit's place when the ids are sorted: as numbers if all are, or else as text."""
+    ids = complete_column(frame, id, "id").astype(object)
+    numeric = pd.to_numeric(ids, errors="coerce")
+    sortable = ids.astype(str) if numeric.isna().any() else numeric
+    return np.argsort(np.lexsort((keys_of(ids), pd.factorize(sortable, sort=True)[0])))
 
 
 def keys_of(ids: pd.Series) -> Keys:

@@ -12,6 +12,7 @@ from spatialbalance.errors import warn
 from spatialbalance.gis import sphere
 from spatialbalance.gis.columns import refuse_rows
 from spatialbalance.gis.earth import Earth, earth_of, metres_per_unit
+from spatialbalance.gis.plane import Plane
 from spatialbalance.gis.shapes import Shapes, repaired
 
 
@@ -26,6 +27,12 @@ class Locations:
     def in_metres(self) -> Floats:
         """Give points, in two dimensions or three, between which plain distance is right."""
         return self.xy * self.metres_per_unit if self.earth is None else self.earth.centred(self.xy)
+
+    def on_plane(self) -> Floats:
+        """Give points in metres in two dimensions, on an equal-area plane where one is needed."""
+        if self.earth is None:
+            return self.in_metres()
+        return Plane.around(self.xy, self.earth).flat(self.xy)
 
 
 def locate(geometry: gpd.GeoSeries) -> Locations:
@@ -80,9 +87,9 @@ def _centroids(shapes: Shapes, earth: Earth | None) -> Floats:
     return earth.xy(lonlat)
 
 
-def divided(shapes: Shapes, earth: Earth) -> Shapes:
+def divided(shapes: Shapes, earth: Earth, degrees: float = sphere.STEP_DEGREES) -> Shapes:
     """Add vertices to long edges, so that they keep their course in another plane."""
-    step = sphere.STEP_DEGREES * earth.units_per_degree
+    step = degrees * earth.units_per_degree
     long = shapely.length(shapes) > step
     shapes = shapes.copy()
     shapes[long] = shapely.segmentize(shapes[long], step)
@@ -97,7 +104,7 @@ def warn_if_degrees(geometry: gpd.GeoSeries, xy: Floats) -> None:
     in_range = np.all(low >= [-180, -90]) and np.all(high <= [360, 90])
     # Plot plans and simulated frames lie at the origin, where the Earth has only sea.
     at_origin = np.all((low >= 0) & (low <= 0.25 * high)) or np.abs(xy).max() <= 4
-    if in_range and not at_origin:
+    if in_range and not at_origin and xy[:, 1].any():
         warn(
             "The frame has no CRS, so its coordinates are taken as planar, but they look like "
             "degrees. If they are longitude and latitude, say so with frame.set_crs(4326)."

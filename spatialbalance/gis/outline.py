@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 import geopandas as gpd
 import numpy as np
+import pyproj
 import shapely
 
 from spatialbalance.arrays import Floats
@@ -24,7 +25,7 @@ def frame_outline(geometry: gpd.GeoSeries, locations: Locations) -> shapely.Geom
     """Draw an outline in the frame's CRS: the polygons if they fill it, or else a hull."""
     shapes, earth = np.asarray(geometry.array), locations.earth
     if earth is not None:
-        shapes = _cut_where_jumping(shapes, earth)
+        shapes = cut_where_jumping(shapes, earth)
     shapes = repaired(shapes)
     if earth is None:
         hull = _hull(shapely.get_coordinates(shapes))
@@ -76,7 +77,8 @@ def from_degrees(areas: Shapes, earth: Earth) -> Shapes:
     return np.array([polygonal(area) for area in shapely.transform(areas, earth.xy)])
 
 
-def _cut_where_jumping(shapes: Shapes, earth: Earth) -> Shapes:
+def cut_where_jumping(shapes: Shapes, earth: Earth) -> Shapes:
+    """Cut polygons in degrees that go the short way across the map's edge."""
     shapes, unit = shapes.copy(), earth.degrees_per_unit
     jumping = sphere.jumps_the_cut(shapes, earth) & (shapely.get_dimensions(shapes) == 2)
     for index in np.flatnonzero(jumping):
@@ -86,26 +88,38 @@ def _cut_where_jumping(shapes: Shapes, earth: Earth) -> Shapes:
     return shapes
 
 
+def as_table(given: Boundary, crs: pyproj.CRS | None, argument: str) -> gpd.GeoDataFrame:
+    """Bring shapes in any form to a table. A bare geometry is taken to be in `crs`."""
+    if isinstance(given, str | os.PathLike):
+        given = read_frame(given)
+    if isinstance(given, shapely.Geometry):
+        given = gpd.GeoSeries([given], crs=crs)
+    if isinstance(given, gpd.GeoSeries):
+        given = gpd.GeoDataFrame(geometry=given)
+    if not isinstance(given, gpd.GeoDataFrame) or len(given) == 0:
+        raise InputError(f"{argument} takes shapes: a GeoDataFrame, a shapely geometry or a file.")
+    return given
+
+
+def as_geometry(given: Boundary, crs: pyproj.CRS | None, argument: str) -> gpd.GeoSeries:
+    """Give the shapes alone."""
+    return as_table(given, crs, argument).geometry.dropna()
+
+
 def boundary_area(
     boundary: Boundary, geometry: gpd.GeoSeries, locations: Locations
 ) -> shapely.Geometry:
     """Bring a user's boundary into the frame's CRS, as one valid area."""
-    if isinstance(boundary, str | os.PathLike):
-        boundary = read_frame(boundary)
-    if isinstance(boundary, shapely.Geometry):
-        boundary = gpd.GeoSeries([boundary], crs=geometry.crs)
-    if not isinstance(boundary, gpd.GeoDataFrame | gpd.GeoSeries):
-        raise InputError("boundary takes polygons: a GeoDataFrame, a shapely geometry or a file.")
-    parts = boundary.geometry.dropna()
+    parts = as_geometry(boundary, geometry.crs, "boundary")
     if geometry.crs is not None and parts.crs is not None and parts.crs != geometry.crs:
         source, shapes = earth_of(parts.crs), np.asarray(parts.array)
         if source is not None:
-            shapes = divided(_cut_where_jumping(shapes, source), source)
+            shapes = divided(cut_where_jumping(shapes, source), source)
         parts = gpd.GeoSeries(shapes, crs=parts.crs).to_crs(geometry.crs)
     shapes = shapely.force_2d(np.asarray(parts.array))
     readings = [shapes]
     if locations.earth is not None:  # a box from -170 to 170 may go either way round
-        readings.append(_cut_where_jumping(shapes, locations.earth))
+        readings.append(cut_where_jumping(shapes, locations.earth))
     areas = [polygonal(shapely.union_all([polygonal(s) for s in reading])) for reading in readings]
     if areas[0].is_empty:
         raise InputError("boundary has no area. Give polygons, not points or lines.")

@@ -9,12 +9,19 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from spatialbalance.arrays import Floats, Ints, Space
+from spatialbalance.arrays import Floats, Space
 from spatialbalance.errors import InputError, warn
-from spatialbalance.gis.columns import complete_column, find_geometry, numbers
+from spatialbalance.gis.columns import (
+    classes_of,
+    complete_column,
+    find_geometry,
+    numbers,
+    unit_extents,
+)
 from spatialbalance.gis.locations import locate, warn_if_degrees
 
 GEOMETRY = "geometry"
+_MOST_BALANCED_CLASSES = 100
 
 Spread = str | Iterable[str] | Mapping[str, float]
 Kind = Literal["geometry", "number", "category"]
@@ -51,14 +58,19 @@ def spread_weights(frame: pd.DataFrame, spread: Spread | None) -> dict[str, floa
     return weights
 
 
-def fit_space(frame: pd.DataFrame, weights: Mapping[str, float]) -> tuple[Space, list[Axis]]:
-    """Standardise the variables on this frame, and give the space with the scaling found."""
+def fit_space(
+    frame: pd.DataFrame, weights: Mapping[str, float], flat: bool = False
+) -> tuple[Space, list[Axis]]:
+    """Standardise the variables on this frame, and give the space with the scaling found.
+
+    With `flat`, the geometry takes two axes even where the Earth's curve matters.
+    """
     axes, blocks = [], []
     for name, weight in weights.items():
         kind = _kind(frame, name)
         if weight == 0:
             continue
-        values = _values(frame, name, kind)
+        values = _values(frame, name, kind, flat)
         if kind == "geometry":
             warn_if_degrees(find_geometry(frame), values)
         # Geometry by itself needs no scale, and is left exactly as it is.
@@ -74,10 +86,10 @@ def rebuild_space(frame: pd.DataFrame, axes: list[Axis]) -> Space:
     return _assemble(axes, [_values(frame, axis["name"], axis["kind"]) for axis in axes])
 
 
-def _kind(frame: pd.DataFrame, name: str) -> Kind:
+def _kind(frame: pd.DataFrame, name: str, option: str = "spread") -> Kind:
     if name == GEOMETRY:
         return "geometry"
-    values = complete_column(frame, name, "spread")
+    values = complete_column(frame, name, option)
     if values.dtype.name == "geometry":
         raise InputError(f"spread: to spread on {name!r}, make it active with set_geometry.")
     if isinstance(values.dtype, pd.CategoricalDtype):
@@ -86,7 +98,9 @@ def _kind(frame: pd.DataFrame, name: str) -> Kind:
     return "category" if textual or isinstance(values.dtype, pd.IntervalDtype) else "number"
 
 
-def _values(frame: pd.DataFrame, name: str, kind: Kind) -> Floats:
+def _values(
+    frame: pd.DataFrame, name: str, kind: Kind, flat: bool = False, option: str = "spread"
+) -> Floats:
     """Give a variable as columns of numbers, unscaled."""
     if kind == "geometry":
         geometry = find_geometry(frame)
@@ -95,25 +109,34 @@ def _values(frame: pd.DataFrame, name: str, kind: Kind) -> Floats:
                 "This table has no geometry to measure distance on. Name its columns, as in "
                 "spread=['x', 'y'], or make a GeoDataFrame of it."
             )
-        return locate(geometry).in_metres()
-    values = complete_column(frame, name, "spread")
+        return locate(geometry).on_plane() if flat else locate(geometry).in_metres()
+    values = complete_column(frame, name, option)
     if kind == "category":
-        return class_codes(values, "spread").astype(np.float64)[:, None]
+        return classes_of(values, option)[0].astype(np.float64)[:, None]
     if types.infer_dtype(values) in ("date", "datetime", "datetime64"):
         values = pd.to_datetime(values, utc=True) - pd.Timestamp(0, tz="UTC")
     if types.is_timedelta64_dtype(values):
         return values.dt.total_seconds().to_numpy(np.float64)[:, None]
-    return numbers(frame, name, "spread")[:, None]
+    return numbers(frame, name, option)[:, None]
 
 
-def class_codes(values: pd.Series, option: str) -> Ints:
-    """Give the classes of a column as numbers from 0."""
-    try:
-        return pd.factorize(values)[0].astype(np.int64)
-    except TypeError as error:
-        raise InputError(
-            f"{option}: column {values.name!r} holds lists or the like. Give each unit one value."
-        ) from error
+def balancing_columns(frame: pd.DataFrame, names: list[str]) -> Floats:
+    """Give the variables whose totals a cube design keeps, with a column for each class."""
+    if not names:
+        raise InputError("balance names no column. Name those whose totals are to be kept.")
+    blocks = []
+    for name in names:
+        kind = _kind(frame, name, "balance")
+        values = _values(frame, name, kind, flat=True, option="balance")
+        if kind == "category":
+            if values.max() >= _MOST_BALANCED_CLASSES:
+                raise InputError(
+                    f"balance: column {name!r} has {values.max() + 1:,.0f} classes, and the limit "
+                    f"is {_MOST_BALANCED_CLASSES}. Make them strata instead."
+                )
+            values = (values == np.arange(values.max() + 1)).astype(np.float64)
+        blocks.append(values)
+    return np.hstack(blocks) * unit_extents(frame)[0][:, None]
 
 
 def _standardising_factor(name: str, kind: Kind, values: Floats) -> float:

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from spatialbalance.arrays import Floats, Ints
 from spatialbalance.kernels.distance import top_of
 from spatialbalance.kernels.jit import helper, inlined, kernel
@@ -104,17 +102,25 @@ def settle_crowds(tree: Tree, live: Live, draw: Draw, crowds: Ints, ends: Ints) 
 
 
 @kernel
-def scps(tree: Tree, live: Live, draw: Draw, ball: Ball, order: Ints) -> None:
-    """Decide the units in the given order, with maximal weights."""
-    guesses = np.empty(len(tree.nodes))
-    guesses[:] = np.inf
+def scps(
+    tree: Tree, live: Live, draw: Draw, ball: Ball, order: Ints, guesses: Floats, damping: Floats
+) -> None:
+    """Decide the units in the given order, with maximal weights.
+
+    `damping` holds the share of each limit that may be used (TSCPS 1), and the sum of a unit's
+    weights (TSCPS 2). `guesses` holds a squared radius to try first for each node.
+    """
+    stretch = damping[0] / damping[1]
     for i in order:
         if not is_live(live, i):
             continue
         if is_finished(draw):
             return
-        leaf = tree.leaf_of[i]
-        size, edge = gather(tree, live, ball, draw.p, i, limit_slopes(draw.p[i]), guesses[leaf])
+        leaf, (rising, falling) = tree.leaf_of[i], limit_slopes(draw.p[i])
+        slopes = (stretch * rising, stretch * falling)
+        size, edge = gather(tree, live, ball, draw.p, i, slopes, guesses[leaf])
         guesses[leaf] = GUESS_MARGIN * top_of(edge)
         share_edge(ball, size, edge)
+        for k in range(size):
+            ball.weights[k] *= damping[1]
         decide(tree, live, draw, i, ball, size)

@@ -4,23 +4,11 @@ No generator state is involved, so a unit's numbers do not depend on row order, 
 on which other units are in the frame.
 """
 
-import hashlib
-
 import numpy as np
 
 from spatialbalance.arrays import Floats, Keys
 from spatialbalance.kernels.jit import inlined, kernel
-
-
-def hash_text(text: str) -> int:
-    """Give 64 bits that are the same for this text in every process and release."""
-    digest = hashlib.blake2b(text.encode("utf-8", "surrogatepass"), digest_size=8).digest()
-    return int.from_bytes(digest, "little")
-
-
-def subseed(seed: int, purpose: str) -> int:
-    """Derive a seed that is independent of those for other purposes."""
-    return hash_text(f"{seed}/{purpose}")
+from spatialbalance.seeds import subseed
 
 
 def stream(seed: int, purpose: str) -> np.uint64:

@@ -16,7 +16,14 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialbalance.arrays import Floats, Ints, SmallInts
-from spatialbalance.kernels.correlated import GUESS_MARGIN, Draw, decide, is_finished, limit_slopes
+from spatialbalance.kernels.correlated import (
+    GUESS_MARGIN,
+    OPEN,
+    Draw,
+    decide,
+    is_finished,
+    limit_slopes,
+)
 from spatialbalance.kernels.distance import level_of, squared_distance, top_of
 from spatialbalance.kernels.jit import helper, inlined, kernel
 from spatialbalance.kernels.search import FULL, Ball, gather, share_edge
@@ -55,12 +62,22 @@ def empty_queue(tree: Tree, ranks: Ints) -> Queue:
 
 
 @kernel
-def lcps(tree: Tree, live: Live, draw: Draw, ball: Ball, queue: Queue) -> None:
-    """Decide the units in order of their radii, with maximal weights."""
-    for unit in range(len(draw.p)):
+def enqueue(
+    tree: Tree, live: Live, p: Floats, ball: Ball, queue: Queue, start: int, stop: int
+) -> None:
+    """Queue a range of units with their first radii."""
+    guess = np.inf
+    for unit in range(start, stop):
         if is_live(live, unit):
-            _measure(tree, live, draw.p, ball, queue, unit, np.inf)
-    while not is_finished(draw):
+            queue.guesses[unit] = guess
+            _measure(tree, live, p, ball, queue, unit, np.inf)
+            guess = queue.guesses[unit]
+
+
+@kernel
+def lcps(tree: Tree, live: Live, draw: Draw, ball: Ball, queue: Queue, until: int) -> None:
+    """Decide units in order of their radii, with maximal weights, until `until` are left."""
+    while draw.tally[OPEN] > until and not is_finished(draw):
         i = leader(queue.places)
         size, edge = _measure(tree, live, draw.p, ball, queue, i, np.inf)
         if queue.places[1] != _place(queue, i):

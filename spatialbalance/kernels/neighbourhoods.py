@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from spatialbalance.arrays import Floats
+from spatialbalance.arrays import Flags, Floats, Ints, Space
+from spatialbalance.kernels.distance import level_of, squared_distance, top_of
 from spatialbalance.kernels.jit import kernel
-from spatialbalance.kernels.search import Ball, gather, nearest
+from spatialbalance.kernels.search import Ball, gather, nearest, share_edge
 from spatialbalance.kernels.tree import Live, Tree, remove
 
 
@@ -44,3 +45,67 @@ def neighbour_sums(
             for column in range(values.shape[1]):
                 sums[unit, column] += values[ball.units[k], column]
     return counts, sums
+
+
+@kernel
+def small_frame_balances(space: Space, p: Floats, selections: Flags) -> Floats:
+    """Give the Voronoi balance of many samples by brute force, which beats building their trees."""
+    points, caps = space
+    balances, sites = np.empty(len(selections)), np.empty(len(p) + 1, np.int64)
+    squares, masses = np.empty(len(p)), np.empty(len(p))
+    for row in range(len(selections)):
+        n = 0
+        for unit in range(len(p)):
+            sites[n], masses[unit] = unit, 0.0
+            n += selections[row, unit]
+        for unit in range(len(p)):
+            least, sharers = np.inf, 0
+            for k in range(n):
+                squares[k] = squared_distance(caps, points, unit, points, sites[k])
+                least = min(least, squares[k])
+            bound = top_of(level_of(least))
+            for k in range(n):
+                sharers += squares[k] <= bound
+            share = p[unit] / sharers
+            for k in range(n):
+                masses[k] += share * (squares[k] <= bound)
+        total = 0.0
+        for k in range(n):
+            total += (masses[k] - 1.0) ** 2
+        balances[row] = total / n
+    return balances
+
+
+@kernel
+def moran_sums(
+    tree: Tree, live: Live, ball: Ball, halves: Floats, values: Floats, start: int, stop: int
+) -> Floats:
+    """Multiply rows of the weights of Tillé et al. (2018) by `values`, with no matrix stored.
+
+    `halves` is half the probabilities, so that `gather` weighs a unit by its probability alone.
+    """
+    sums, guess = np.zeros((stop - start, values.shape[1])), np.inf
+    for unit in range(start, stop):
+        room = 1.0 - 2.0 * halves[unit]
+        if room > 0.0:
+            size, edge = gather(tree, live, ball, halves, unit, (2.0 / room, np.inf), guess)
+            guess = 1.3 * top_of(edge)
+            share_edge(ball, size, edge)
+            for k in range(size):
+                weight, other = room * ball.weights[k], ball.units[k]
+                for column in range(values.shape[1]):
+                    sums[unit - start, column] += weight * values[other, column]
+    return sums
+
+
+@kernel
+def nearest_squares(tree: Tree, live: Live, first: Ints) -> Floats:
+    """Give the squared distance from each location to the next, at its `first` unit; else 0."""
+    squares, found = np.zeros(len(first)), np.empty(len(first), np.int32)
+    for unit in range(len(first)):
+        if first[unit] != unit:
+            remove(tree, live, unit)
+    for unit in range(len(first)):
+        if first[unit] == unit and nearest(tree, live, tree.points, unit, unit, found):
+            squares[unit] = squared_distance(tree.caps, tree.points, unit, tree.points, found[0])
+    return squares

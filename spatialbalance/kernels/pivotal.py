@@ -23,6 +23,8 @@ class Luck(NamedTuple):
     outcomes: np.uint64
     ties: np.uint64
     order: np.uint64
+    sign: float  # with the shift, turns the numbers for a coordinated sample
+    shift: float
 
 
 @inlined
@@ -46,7 +48,8 @@ def contest(p: Floats, i: int, j: int, uniform: float) -> None:
 def _settle(tree: Tree, live: Live, p: Floats, luck: Luck, i: int, j: int) -> None:
     if luck.keys[i] > luck.keys[j]:
         i, j = j, i
-    contest(p, i, j, pair_uniform(luck.outcomes, luck.keys[i], luck.keys[j]))
+    turned = luck.sign * pair_uniform(luck.outcomes, luck.keys[i], luck.keys[j]) + luck.shift
+    contest(p, i, j, turned - np.floor(turned))
     for unit in (i, j):
         if not is_open(p[unit]):
             remove(tree, live, unit)

@@ -58,8 +58,49 @@ def nearest(tree: Tree, live: Live, points: Floats, row: int, own: int, found: S
                     count, best, bound = 0, level, top_of(level)
                 found[count] = unit
                 count += 1
-        leaf, cursor = next_leaf(tree, live, points, row, bound, cursor)
+        leaf, cursor = next_leaf(tree, live, points, row, bound, cursor, 0)
     return count
+
+
+@helper
+def within(tree: Tree, live: Live, i: int, bound: float, found: SmallInts) -> int:
+    """List the other live units whose squared distance from `i` is at most `bound`."""
+    leaf, count = int(tree.leaf_of[i]), 0
+    cursor = (leaf, 0)
+    while leaf >= 0:
+        start = tree.nodes[leaf, START]
+        for slot in range(start, start + live.counts[leaf]):
+            j = found[count] = live.slots[slot]
+            squared = squared_distance(tree.caps, tree.points, i, tree.points, j)
+            count += (squared <= bound) & (j != i)
+        leaf, cursor = next_leaf(tree, live, tree.points, i, bound, cursor, 0)
+    return count
+
+
+@helper
+def several_nearest(
+    tree: Tree, live: Live, i: int, root: int, found: Ints, squares: Floats
+) -> None:
+    """Fill `found` with the live units below `root` that are nearest to `i`, itself included."""
+    last = len(found) - 1
+    for k in range(len(found)):
+        squares[k] = np.inf
+    leaf = int(tree.leaf_of[i])
+    cursor = (leaf, 0)
+    while leaf >= 0:
+        start = tree.nodes[leaf, START]
+        for slot in range(start, start + live.counts[leaf]):
+            j = live.slots[slot]
+            squared = squared_distance(tree.caps, tree.points, i, tree.points, j)
+            if squared < squares[last]:
+                k = last
+                while k > 0 and squares[k - 1] > squared:
+                    found[k], squares[k] = found[k - 1], squares[k - 1]
+                    k -= 1
+                found[k], squares[k] = j, squared
+                if squares[last] == 0.0:  # no need to go through the rest of a pile
+                    return
+        leaf, cursor = next_leaf(tree, live, tree.points, i, squares[last], cursor, root)
 
 
 @helper
@@ -92,7 +133,7 @@ def gather(
             if total >= trim_at:
                 size, edge, total = _trim(ball, size)
                 bound, trim_at = top_of(edge), 2.0 * total
-            leaf, cursor = next_leaf(tree, live, tree.points, i, bound, cursor)
+            leaf, cursor = next_leaf(tree, live, tree.points, i, bound, cursor, 0)
         if total >= FULL:
             size, edge, total = _trim(ball, size)
             return size, edge

@@ -190,18 +190,24 @@ def box_distance(tree: Tree, node: int, points: Floats, row: int) -> float:
 
 @inlined
 def next_leaf(
-    tree: Tree, live: Live, points: Floats, row: int, bound: float, cursor: tuple[int, int]
+    tree: Tree,
+    live: Live,
+    points: Floats,
+    row: int,
+    bound: float,
+    cursor: tuple[int, int],
+    root: int,
 ) -> tuple[int, tuple[int, int]]:
     """Walk outwards to the next leaf with live units within `bound`, or give -1.
 
     A search scans the point's own leaf first, and then starts with the cursor (that leaf, 0).
-    It may lower `bound`, a squared distance, as it goes.
+    It may lower `bound`, a squared distance, as it goes. It stays below the node `root`.
     """
     nodes, stack = tree.nodes, live.stack
     searched, top = cursor
     while True:
         while top == 0:
-            if searched == 0:
+            if searched == root:
                 return -1, (0, 0)
             parent = nodes[searched, PARENT]
             axis = nodes[parent, AXIS]

@@ -2,42 +2,37 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from spatialbalance.arrays import Flags, Space
-from spatialbalance.designs.base import Design, Plan, Units
-from spatialbalance.designs.catalogue import choose_design, require_option
-from spatialbalance.gis.columns import find_geometry, fractions, require_table
-from spatialbalance.gis.ids import unit_keys
+from spatialbalance.arrays import Ints, Space
+from spatialbalance.designs.base import Design, Plan, Units, assemble
+from spatialbalance.designs.catalogue import choose_design, design_with, require_option
+from spatialbalance.errors import InputError
+from spatialbalance.gis.columns import find_geometry, fractions, name_rows, names_of, require_table
+from spatialbalance.gis.ids import id_ranks, unit_keys
 from spatialbalance.gis.locations import locate
-from spatialbalance.gis.spread import Axis, Spread, fit_space, spread_weights
+from spatialbalance.gis.rasters.covariates import extract_rasters
+from spatialbalance.gis.spread import Axis, balancing_columns, fit_space, spread_weights
+from spatialbalance.record import record_of
+from spatialbalance.surveys.options import Options
 from spatialbalance.surveys.probabilities import inclusion_probabilities
 
-
-@dataclass(frozen=True)
-class Options:
-    """The options of `sample` that shape the design."""
-
-    n: int | None = None
-    size: str | None = None
-    probabilities: str | None = None
-    spread: Spread | None = None
-    id: str | None = None
-    prn: str | None = None
-
-    def as_json(self) -> dict[str, Any]:
-        """Give the options for the record, in a form that `sample` takes again."""
-        given = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return {key: v.item() if isinstance(v, np.generic) else v for key, v in given.items()}
+_ABILITIES = {
+    "size": "unequal",
+    "probabilities": "unequal",
+    "spread": "spread",
+    "balance": "balance",
+    "prn": "prn",
+}
 
 
 @dataclass(frozen=True)
 class Prepared:
     """A design's plan for a frame, in the frame's row order."""
 
+    frame: pd.DataFrame
     design: Design
     options: Options
     axes: list[Axis]
@@ -46,35 +41,90 @@ class Prepared:
 
 def prepare(frame: pd.DataFrame, design: str | Design, options: Options) -> Prepared:
     """Check the frame and the options, and do all the work that does not depend on the seed."""
-    require_table(frame, "frame")
+    frame, options = with_rasters(frame, options)
     probabilities = inclusion_probabilities(frame, options.n, options.size, options.probabilities)
-    design = choose_design(design, len(frame), options.n or float(np.sort(probabilities).sum()))
-    abilities = {"size": "unequal", "probabilities": "unequal", "spread": "spread", "prn": "prn"}
-    for option, ability in abilities.items():
+    expected = options.n or float(np.sort(probabilities).sum())
+    design = choose_design(design, len(frame), expected, options.balance is not None)
+    units, options, axes = units_of(frame, design, options)
+    return Prepared(frame, design, options, axes, plan_by_key(design, units.at(probabilities)))
+
+
+def prepare_again(result: pd.DataFrame, purpose: str) -> Prepared:
+    """Prepare the draw that gave a result, from its record."""
+    record = record_of(result)
+    if not record:
+        raise InputError(
+            f"{purpose} needs the record of the draw, which a merge drops. Pass the result as "
+            "sample or read_frame returned it."
+        )
+    classes = [axis["name"] for axis in record["axes"] if axis["kind"] == "category"]
+    frame = result.astype(dict.fromkeys(classes, "category"))  # files forget that they were
+    design = design_with(record["design"], record["parameters"])
+    return prepare(frame, design, Options(**record["options"]))
+
+
+def with_rasters(
+    frame: pd.DataFrame, options: Options, overwrite: bool = False
+) -> tuple[pd.DataFrame, Options]:
+    """Turn the rasters into columns, and refuse gaps in those that the design needs."""
+    require_table(frame, "frame")
+    if options.rasters is None:
+        return frame, options
+    frame = extract_rasters(frame, options.rasters, overwrite=overwrite)
+    named = options.as_json().values()
+    needed = {
+        str(name)
+        for value in named
+        for name in names_of(list(value) if isinstance(value, dict) else value)
+    }
+    for raster, described in options.rasters_as_json().items():
+        for name in needed & set(frame.columns):
+            if raster in (name, name.rpartition("_")[0]) and frame[name].isna().any():
+                raise InputError(
+                    f"The raster {raster!r} ({described['source']}) has no value for "
+                    f"{name_rows(frame, frame[name].isna().to_numpy())}. Fill them with "
+                    "Raster(path, fill='nearest') or a number, or call extract_rasters and leave "
+                    "those units out."
+                )
+    return frame, dataclasses.replace(options, rasters=None)
+
+
+def units_of(
+    frame: pd.DataFrame, design: Design, options: Options
+) -> tuple[Units, Options, list[Axis]]:
+    """Turn a frame into the arrays that a design needs, but for the probabilities."""
+    for option, ability in _ABILITIES.items():
         if getattr(options, option) is not None:
             require_option(design, ability, option)
-
     axes: list[Axis] = []
     space = Space.euclidean(np.empty((len(frame), 0)))
-    if "spread" in design.options:
+    if design.can("spread"):
         weights = spread_weights(frame, options.spread)
         options = dataclasses.replace(options, spread=weights)
-        space, axes = fit_space(frame, weights)
+        space, axes = fit_space(frame, weights, flat=design.can("plane"))
     elif (geometry := find_geometry(frame)) is not None:
         locate(geometry)  # a site with no place could be neither visited nor mapped
-    prn = None if options.prn is None else fractions(frame, options.prn, "prn")
-    units = Units(probabilities, unit_keys(frame, options.id), np.arange(len(frame)), space, prn)
-    return Prepared(design, options, axes, _plan_by_key(design, units))
+    by_id = options.id is not None and design.parameters().get("order") == "id"
+    units = Units(
+        np.zeros(len(frame)),
+        unit_keys(frame, options.id),
+        np.arange(len(frame)),
+        space,
+        None if options.prn is None else fractions(frame, options.prn, "prn"),
+        None if options.balance is None else balancing_columns(frame, names_of(options.balance)),
+        id_ranks(frame, options.id) if by_id else None,
+    )
+    return units, options, axes
 
 
-def _plan_by_key(design: Design, units: Units) -> Plan:
+def by_key(units: Units) -> Ints | None:
+    """Give the order of the keys, unless that is the order of the rows."""
+    return None if np.all(units.keys[1:] > units.keys[:-1]) else np.argsort(units.keys)
+
+
+def plan_by_key(design: Design, units: Units) -> Plan:
     """Hand the design its units sorted by key, so that not even rounding depends on row order."""
-    if np.all(units.keys[1:] > units.keys[:-1]):
+    order = by_key(units)
+    if order is None:
         return design.plan(units)
-    order = np.argsort(units.keys)
-    inner, back = design.plan(units.take(order)), np.argsort(order)
-
-    def draw(seed: int) -> Flags:
-        return inner.draw(seed)[back]
-
-    return dataclasses.replace(inner, draw=draw, probabilities=inner.probabilities[back])
+    return assemble(units.probabilities, [(order, design.plan(units.take(order)))])

@@ -1,20 +1,11 @@
 """Inclusion probabilities from `n`, `size` or `probabilities`."""
 
-from numbers import Real
-
 import numpy as np
 import pandas as pd
 
 from spatialbalance.arrays import Floats
-from spatialbalance.errors import InputError, counted, warn
+from spatialbalance.errors import InputError, counted, warn, whole_number
 from spatialbalance.gis.columns import fractions, name_rows, numbers, refuse_rows
-
-
-def whole_number(value: object, option: str, least: int = 1) -> int:
-    """Check an option that counts something."""
-    if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0 or value < least:
-        raise InputError(f"{option} must be a whole number, {least} or more, not {value!r}.")
-    return int(float(value))
 
 
 def inclusion_probabilities(

@@ -1,5 +1,6 @@
 """`sample`, the one way in to every design."""
 
+from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -7,12 +8,22 @@ import pandas as pd
 
 from spatialbalance.arrays import Flags
 from spatialbalance.designs.base import Design
-from spatialbalance.errors import InputError, listing
-from spatialbalance.gis.columns import require_table
+from spatialbalance.errors import warn
+from spatialbalance.gis.columns import require_free_columns, require_table
+from spatialbalance.gis.rasters.source import Source
 from spatialbalance.gis.spread import Spread
-from spatialbalance.record import DESIGN_WT, FORMAT_VERSION, INCL_PROB, KEY, SELECTED, Record
-from spatialbalance.surveys.preparation import Options, Prepared, prepare
-from spatialbalance.surveys.seeds import Seed, settle_seed
+from spatialbalance.record import (
+    DESIGN_WT,
+    FORMAT_VERSION,
+    INCL_PROB,
+    KEY,
+    SELECTED,
+    SITE_ORDER,
+    Record,
+)
+from spatialbalance.seeds import Seed, settle_seed
+from spatialbalance.surveys.options import Options
+from spatialbalance.surveys.preparation import Prepared, prepare, with_rasters
 from spatialbalance.version import __version__
 
 Frame = TypeVar("Frame", bound=pd.DataFrame)
@@ -26,6 +37,8 @@ def sample(
     size: str | None = None,
     probabilities: str | None = None,
     spread: Spread | None = None,
+    balance: str | Sequence[str] | None = None,
+    rasters: Mapping[str, Source] | None = None,
     id: str | None = None,
     prn: str | None = None,
     seed: Seed = None,
@@ -75,26 +88,25 @@ def sample(
     (30, 'lcps')
     """
     require_table(frame, "frame")
-    _require_free_columns(frame, overwrite)
+    require_free_columns(frame, [INCL_PROB, SELECTED, DESIGN_WT], overwrite)
     seed = settle_seed(seed)
-    prepared = prepare(frame, design, Options(n, size, probabilities, spread, id, prn))
-    selected, inclusion = prepared.plan.draw(seed), prepared.plan.probabilities
-
-    result = frame.copy()
-    result[INCL_PROB] = inclusion
-    result[SELECTED] = selected
-    result[DESIGN_WT] = np.divide(1, inclusion, out=np.zeros(len(frame)), where=selected)
+    options = Options(n, size, probabilities, spread, balance, rasters, id, prn)
+    extended, rest = with_rasters(frame, options, overwrite)
+    prepared = prepare(extended, design, rest)
+    plan, columns = prepared.plan, {}
+    selected, inclusion = plan.draw(seed), plan.probabilities
+    if plan.sequence is not None and prepared.design.can("sequence"):
+        columns[SITE_ORDER] = np.zeros(len(frame), np.int64)
+        columns[SITE_ORDER][plan.sequence(seed)] = np.arange(selected.sum()) + 1
+    require_free_columns(frame, columns, overwrite)
+    if plan.caveat:
+        warn(plan.caveat)
+    weights = np.divide(1, inclusion, out=np.zeros(len(frame)), where=selected)
+    result = extended.copy().assign(
+        **{INCL_PROB: inclusion, SELECTED: selected, DESIGN_WT: weights}, **columns
+    )
     result.attrs = {**result.attrs, KEY: _record(prepared, seed, selected)}
     return result
-
-
-def _require_free_columns(frame: pd.DataFrame, overwrite: bool) -> None:
-    taken = [name for name in (INCL_PROB, SELECTED, DESIGN_WT) if name in frame.columns]
-    if taken and not overwrite:
-        raise InputError(
-            f"The frame already has {listing(taken)}, which the sample would replace. "
-            "Rename what you want to keep, or allow it with overwrite=True."
-        )
 
 
 def _record(prepared: Prepared, seed: int, selected: Flags) -> Record:

@@ -1,5 +1,6 @@
-"""The `seed` option."""
+"""The `seed` option, and the seeds that follow from it."""
 
+import hashlib
 import secrets
 
 import numpy as np
@@ -22,3 +23,14 @@ def settle_seed(seed: Seed) -> int:
             f"seed must be a whole number, 0 or more, or a NumPy Generator, not {seed!r}."
         )
     return int(seed)
+
+
+def hash_text(text: str) -> int:
+    """Give 64 bits that are the same for this text in every process and release."""
+    digest = hashlib.blake2b(text.encode("utf-8", "surrogatepass"), digest_size=8).digest()
+    return int.from_bytes(digest, "little")
+
+
+def subseed(seed: int, purpose: str) -> int:
+    """Derive a seed that is independent of those for other purposes."""
+    return hash_text(f"{seed}/{purpose}")

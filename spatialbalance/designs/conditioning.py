@@ -1,0 +1,118 @@
+"""Inclusion probabilities of Poisson sampling given its size, and of its relatives.
+
+With q = 1 - p, the chance of size n is the coefficient of zⁿ in φ = Π (q + p z). That coefficient
+is a mean over points z on the unit circle, of which a few dozen matter however large N is. To
+require unit k in the sample multiplies φ by w = p z / (q + p z). No error can build up, as it
+does in the usual recursion on n.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit, logit
+
+from spatialbalance.arrays import Floats, Ints
+from spatialbalance.work import progress
+
+Complex = NDArray[np.complex128]
+Chances = tuple[Floats, Floats]
+"""In proportion to each unit's chance to be in the sample, and to be out of it."""
+
+
+def _terms(logits: Floats, n: int) -> Iterator[tuple[complex, Complex, Complex]]:
+    """Give each point's part of the coefficient, with w and 1 - w. Only real parts count."""
+    p, q = expit(logits), expit(-logits)
+    variance = float(p @ q)
+    # An odd number avoids z = -1, where a factor can be 0.
+    points = 2 * int(4.5 * np.sqrt(variance) + abs(p.sum() - n) / 2 + 10) + 1
+    for k in range(points // 2 + 1):
+        angle = 2 * np.pi * k / points
+        if variance * (1 - np.cos(angle)) > 40:  # |φ| is below exp(-40) from here on
+            return
+        taken = p * np.exp(1j * angle)
+        factors = q + taken
+        part = np.prod(factors) * np.exp(-1j * angle * n) * (2 if k else 1) / points
+        inverse = 1 / factors
+        yield complex(part), taken * inverse, q * inverse
+
+
+def conditional_chances(logits: Floats, n: int) -> Chances:
+    """Give the chances under conditional Poisson sampling."""
+    inside, outside = np.zeros((2, len(logits)))
+    for part, w, rest in _terms(logits, n):
+        inside += (part * w).real
+        outside += (part * rest).real
+    return inside, outside
+
+
+def pareto_chances(logits: Floats, n: int) -> Chances:
+    """Give the chances under Pareto sampling, as an integral over the n-th lowest score.
+
+    Where that score is t, a sample weighs its Poisson chance at logits + t times its sum of q.
+    """
+    inside, outside = np.zeros((2, len(logits)))
+    step = min(0.5, 0.7 / np.sqrt(expit(logits) @ expit(-logits)))
+    for direction, t in ((step, 0.0), (-step, -step)):
+        peak, density = 0.0, 1.0
+        while density > 1e-13 * peak and abs(t) < 80:
+            q, density = expit(-logits - t), 0.0
+            for part, w, rest in _terms(logits + t, n):
+                shares = q * w
+                total = shares.sum()
+                others = part * (total - shares)
+                inside += ((others + part * q) * w).real
+                outside += (others * rest).real
+                density += (part * total).real
+            peak, t = max(peak, density), t + direction
+    return inside, outside
+
+
+def centred(logits: Floats, n: int) -> Floats:
+    """Shift logits until their probabilities sum to n, which changes no design of that size."""
+    for _ in range(200):
+        p = expit(logits)
+        excess = float(p.sum()) - n
+        if abs(excess) <= 1e-12 * n:
+            break
+        logits = logits - np.clip(excess / max(p @ (1 - p), 1e-300), -1, 1)
+    return logits
+
+
+def fit_logits(
+    wanted: Floats, n: int, chances: Callable[[Floats, int], Chances]
+) -> tuple[Floats, Floats]:
+    """Find the parameters that give the wanted probabilities, and the probabilities they give."""
+    goal, variances = logit(wanted), wanted * (1 - wanted)
+    if np.ptp(wanted) == 0:  # simple random sampling
+        return goal, wanted
+    gain = 1 / (1 + variances.max() / variances.sum())  # a full step overshoots in small frames
+    logits = goal
+    with progress("Fitting", 8) as advance:
+        for _ in range(300):
+            inside, outside = np.maximum(chances(logits, n), 1e-300)
+            found, fitted = inside / (inside + outside), logits
+            if np.all(np.abs(found - wanted) <= 1e-9 * wanted):
+                return logits, wanted
+            logits = centred(logits + gain * np.clip(goal - np.log(inside / outside), -3, 3), n)
+            advance(1)
+    return fitted, found
+
+
+def conditional_joint(logits: Floats, n: int, units: Ints) -> Floats:
+    """Give second-order probabilities of conditional Poisson sampling, but for the diagonal."""
+    parts, rows = zip(*((part, w[units]) for part, w, _ in _terms(logits, n)), strict=True)
+    w = np.array(rows)
+    return np.asarray(((w.T * parts) @ w).real / sum(parts).real)
+
+
+def sampford_joint(p: Floats, n: int, units: Ints) -> Floats:
+    """Give those of Sampford's design, where a sample weighs its Poisson chance times Σ q."""
+    q, left, right, total = 1 - p, [], [], 0.0
+    for part, w, rest in _terms(logit(p), n):
+        shares = complex((q * w).sum())
+        left.append(part * w[units] * (shares / 2 + q[units] * rest[units]))
+        right.append(w[units])
+        total += (part * shares).real
+    half = (np.array(left).T @ np.array(right)).real / total
+    return np.asarray(half + half.T)

@@ -1,0 +1,73 @@
+"""Balanced sampling: the cube method, and the local cube method, which also spreads."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spatialbalance.arrays import Flags, Floats
+from spatialbalance.designs.base import Design, Drawer, Plan, Units
+from spatialbalance.designs.pivotal import decide_leftover
+from spatialbalance.designs.spatial import TreeDesign
+from spatialbalance.kernels.cube import fly, fly_locally, start_flight
+from spatialbalance.kernels.tree import Tree, all_live
+from spatialbalance.work import progress
+
+
+def _expanded(units: Units) -> Floats:
+    """Give x / π for the size and for each total that does not follow from those before it."""
+    columns = [np.ones(len(units))]
+    for values in [] if units.balance is None else units.balance.T:
+        column = values / units.probabilities
+        column /= np.abs(column).max() or 1.0
+        for earlier in columns * 2:  # once more, for what rounding left
+            column -= earlier * (earlier * column).sum() / (earlier * earlier).sum()
+        if np.abs(column).max() > 1e-11:
+            columns.append(column / np.abs(column).max())
+    return np.ascontiguousarray(np.column_stack(columns))
+
+
+@dataclass(frozen=True)
+class Cube(Design):
+    """The cube method (Deville and Tillé 2004): estimates of the `balance` totals come out right.
+
+    The landing gives up the totals from the last to the first, and keeps the size.
+    """
+
+    name = "cube"
+    abilities = frozenset({"unequal", "balance"})
+
+    def _plan(self, units: Units) -> Plan:
+        expanded = _expanded(units)
+
+        def draw(seed: int) -> Flags:
+            flight = start_flight(units.probabilities.copy(), expanded, units.keys)
+            fly(flight, units.shuffled(seed), units.shared_stream(seed, "flight"))
+            return decide_leftover(flight.p, units, seed)
+
+        return Plan(draw, units.probabilities)
+
+
+@dataclass(frozen=True)
+class LocalCube(TreeDesign):
+    """The local cube method (Grafström and Tillé 2013): each step is among nearest neighbours."""
+
+    name = "local_cube"
+    abilities = frozenset({"spread", "unequal", "balance"})
+
+    def _drawer(self, tree: Tree, units: Units) -> Drawer:
+        expanded = _expanded(units)
+
+        def draw(seed: int) -> Flags:
+            flight = start_flight(units.probabilities.copy(), expanded, units.keys)
+            live, stream = all_live(tree), units.shared_stream(seed, "local flight")
+            undecided, sweep = len(units), 0
+            with progress("Drawing", undecided) as advance:
+                while undecided >= len(flight.group):
+                    sweeps = np.arange(sweep, sweep + min(1 + 1_000_000 // undecided, 100))
+                    left = fly_locally(tree, live, flight, stream, 0, sweeps)
+                    advance(undecided - left)
+                    undecided, sweep = left, sweep + len(sweeps)
+            fly(flight, np.flatnonzero(live.slot_of >= 0), units.shared_stream(seed, "flight"))
+            return decide_leftover(flight.p, units, seed)
+
+        return draw

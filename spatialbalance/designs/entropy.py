@@ -1,0 +1,184 @@
+"""Fixed-size designs of high entropy: conditional Poisson, Sampford and Pareto sampling."""
+
+import dataclasses
+import itertools
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.special import expit, logit
+
+from spatialbalance.arrays import Flags, Floats, Space
+from spatialbalance.designs import conditioning
+from spatialbalance.designs.base import Design, Drawer, Plan, Units
+from spatialbalance.designs.simple import lowest, with_diagonal
+from spatialbalance.errors import require_choice
+from spatialbalance.kernels.lists import fill_chances, poisson_try, walk_chances
+from spatialbalance.seeds import subseed
+from spatialbalance.work import ranges, tracked
+
+
+@dataclass(frozen=True)
+class _WholeSize(Design):
+    """A design that needs a whole size. A phantom unit makes up what the probabilities lack."""
+
+    def _plan(self, units: Units) -> Plan:
+        if units.size == len(units):  # each is within rounding of 1
+            return Plan(lambda seed: np.ones(len(units), np.bool_), units.probabilities)
+        if units.size is not None:
+            return self._plan_whole(units, units.size)
+        total, size = float(units.probabilities.sum()), len(units)
+        key = subseed(int(units.keys.min()), "phantom")
+        extended = Units(
+            np.append(units.probabilities, math.ceil(total) - total),
+            np.append(units.keys, np.array([key], np.uint64)),
+            np.arange(size + 1),
+            Space.euclidean(np.empty((size + 1, 0))),
+            # The user's numbers are all that is random, so the phantom's must follow from them.
+            None if units.prn is None else np.append(units.prn, _hashed(units.prn)),
+            turn=units.turn,
+        )
+        plan = self._plan_whole(extended, math.ceil(total))
+        return dataclasses.replace(
+            plan, draw=lambda seed: plan.draw(seed)[:size], probabilities=plan.probabilities[:size]
+        )
+
+    @abstractmethod
+    def _plan_whole(self, units: Units, n: int) -> Plan: ...
+
+
+def _hashed(numbers: Floats) -> float:
+    return subseed(int(np.bitwise_xor.reduce(numbers.view(np.uint64))), "phantom") / 2**64
+
+
+@dataclass(frozen=True)
+class ConditionalPoisson(_WholeSize):
+    """Poisson sampling given its size: the fixed-size design of greatest entropy (Hájek 1964).
+
+    The Poisson parameters are fitted so that the inclusion probabilities are those asked for.
+
+    Parameters
+    ----------
+    method : {"sequential", "rejective"}
+        Decide each unit in turn by one random number, which allows coordination, or draw Poisson
+        samples until one has the size. The design is the same.
+    """
+
+    name = "conditional_poisson"
+    abilities = frozenset({"unequal", "prn", "coordinate"})
+    method: Literal["sequential", "rejective"] = "sequential"
+
+    def __post_init__(self) -> None:
+        require_choice("method", self.method, ["sequential", "rejective"])
+
+    def can(self, ability: str) -> bool:
+        """Say whether the design has an ability. Rejection needs many numbers for each unit."""
+        return super().can(ability) and (self.method == "sequential" or ability == "unequal")
+
+    def _plan_whole(self, units: Units, n: int) -> Plan:
+        logits, found = conditioning.fit_logits(
+            units.probabilities, n, conditioning.conditional_chances
+        )
+        drawer = _sequential if self.method == "sequential" else _rejective
+        return Plan(
+            drawer(units, expit(logits), n),
+            found,
+            joint=lambda some: with_diagonal(
+                conditioning.conditional_joint(logits, n, some), found[some]
+            ),
+        )
+
+
+def _rejective(units: Units, p: Floats, n: int) -> Drawer:
+    def draw(seed: int) -> Flags:
+        selected, stream = np.empty(len(p), np.bool_), units.shared_stream(seed, "attempts")
+        attempt = 0
+        while poisson_try(p, units.keys, stream, attempt, selected) != n:
+            attempt += 1
+        return selected
+
+    return draw
+
+
+def _sequential(units: Units, p: Floats, n: int) -> Drawer:
+    """Go down the list with a table of chances, of which only a row for each block is stored."""
+    reach = int(5 * np.sqrt(p @ (1 - p))) + 15  # ten standard deviations of the count so far
+    width = min(2 * reach, n) + 1
+    expected = np.append(np.cumsum(p[::-1])[::-1], 0.0)
+    floors = np.clip(np.round(expected).astype(np.int64) - reach, 0, n + 1 - width)
+    blocks = ranges(len(p), max(math.sqrt(len(p)), 1e6 / width))
+    last_rows = {len(p): np.eye(1, width)[0]}
+
+    def table_of(start: int, stop: int) -> Floats:
+        table = np.empty((stop - start + 1, width))
+        table[-1] = last_rows[stop]
+        fill_chances(table, p[start:stop], floors[start : stop + 1])
+        return table
+
+    for start, stop in tracked(blocks[::-1], "Preparing"):
+        first_table = table_of(start, stop)
+        last_rows[start] = first_table[0].copy()
+
+    def draw(seed: int) -> Flags:
+        u, wanted, parts = units.uniforms(seed), n, []
+        for start, stop in tracked(blocks, "Drawing"):
+            table, block = table_of(start, stop) if start else first_table, slice(start, stop)
+            parts.append(walk_chances(table, p[block], floors[start : stop + 1], wanted, u[block]))
+            wanted -= int(parts[-1].sum())
+        return np.concatenate(parts)
+
+    return draw
+
+
+@dataclass(frozen=True)
+class Sampford(_WholeSize):
+    """Sampford's (1967) design: one unit in proportion to π(1 - π), the rest by Poisson sampling.
+
+    A try is kept when it has the size, which takes about 2.5 √n tries. Sampford's own rejection
+    of repeated units would take exponentially many.
+    """
+
+    name = "sampford"
+    abilities = frozenset({"unequal"})
+
+    def _plan_whole(self, units: Units, n: int) -> Plan:
+        p = units.probabilities
+        ends = np.cumsum(p * (1 - p))
+
+        def draw(seed: int) -> Flags:
+            selected, stream = np.empty(len(p), np.bool_), units.shared_stream(seed, "attempts")
+            for batch in itertools.count():
+                spots = units.shared_uniforms(seed, f"first/{batch}", 64) * ends[-1]
+                for attempt, first in enumerate(np.searchsorted(ends[:-1], spots), 64 * batch):
+                    if (
+                        poisson_try(p, units.keys, stream, attempt, selected) - int(selected[first])
+                        == n - 1
+                    ):
+                        selected[first] = True
+                        return selected
+            raise AssertionError
+
+        return Plan(
+            draw,
+            p,
+            joint=lambda some: with_diagonal(conditioning.sampford_joint(p, n, some), p[some]),
+        )
+
+
+@dataclass(frozen=True)
+class Pareto(_WholeSize):
+    """Pareto sampling (Rosén 1997): the n units of lowest logit(u) - logit(λ).
+
+    With λ = π the probabilities would be only nearly right, so λ is fitted to make them exact.
+    """
+
+    name = "pareto"
+    abilities = frozenset({"unequal", "prn", "coordinate"})
+
+    def _plan_whole(self, units: Units, n: int) -> Plan:
+        logits, found = conditioning.fit_logits(units.probabilities, n, conditioning.pareto_chances)
+        return Plan(
+            lambda seed: lowest(logit(units.uniforms(seed)) - logits, n, units, seed), found
+        )

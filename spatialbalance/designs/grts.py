@@ -1,0 +1,57 @@
+"""Generalized random-tessellation stratified sampling (Stevens and Olsen 2004)."""
+
+from dataclasses import dataclass
+from itertools import permutations
+
+import numpy as np
+
+from spatialbalance.arrays import Ints
+from spatialbalance.designs.base import Design, Plan, Units, flags_at
+from spatialbalance.designs.listed import systematic_sites
+from spatialbalance.errors import InputError
+from spatialbalance.kernels.addresses import LEVELS, quadrant_addresses
+from spatialbalance.kernels.tree import padded
+
+_PERMUTATIONS = np.array(list(permutations(range(4))), np.uint64)
+
+
+def reverse_hierarchical_order(count: int) -> Ints:
+    """Sort 0, 1, 2, ... by their base-4 digits read backwards."""
+    numbers, backwards = np.arange(count), np.zeros(count, np.int64)
+    while numbers.any():
+        numbers, backwards = numbers // 4, 4 * backwards + numbers % 4
+    return np.argsort(backwards)
+
+
+@dataclass(frozen=True)
+class GRTS(Design):
+    """A systematic sample along a line that visits randomly ordered quadrants, level by level."""
+
+    name = "grts"
+    abilities = frozenset({"spread", "unequal", "plane", "sequence"})
+
+    def _plan(self, units: Units) -> Plan:
+        points, caps = padded(units.space)
+        if len(caps) > 2 or np.isfinite(caps).any():
+            raise InputError(
+                "The design 'grts' cannot honour spread beyond the geometry or two numeric "
+                "columns. To spread on more, choose 'lcps' or 'lpm1'."
+            )
+        points = (points - points.min(axis=0)) / (np.ptp(points, axis=0).max() or 1.0)
+
+        def sequence(seed: int) -> Ints:
+            # The frame fills half the side of the grid, at a random offset.
+            *offset, rotation = units.shared_uniforms(seed, "grid", 3)
+            cells = ((points + np.array(offset)) * 2.0 ** (LEVELS - 1)).astype(np.uint64)
+            stream = units.shared_stream(seed, "quadrants")
+            addresses = quadrant_addresses(cells, units.keys, stream, _PERMUTATIONS)
+            sites = systematic_sites(units, np.argsort(addresses, kind="stable"), seed)
+            # From a random site on, so that the first k sites have exactly k/n of the probability.
+            sites = np.roll(sites, int(rotation * len(sites)))
+            return sites[reverse_hierarchical_order(len(sites))]
+
+        return Plan(
+            lambda seed: flags_at(sequence(seed), len(units)),
+            units.probabilities,
+            sequence=sequence,
+        )

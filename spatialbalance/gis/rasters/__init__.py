@@ -1,0 +1,1 @@
+"""Rasters: as covariates of a frame, and as frames of their own."""

@@ -1,0 +1,156 @@
+"""`frame_from_raster`: a raster's cells as units."""
+
+from typing import NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from spatialbalance.arrays import Floats, Ints
+from spatialbalance.errors import InputError
+from spatialbalance.gis.earth import earth_of, metres_per_unit
+from spatialbalance.gis.limits import MOST_UNITS, require_room
+from spatialbalance.gis.outline import Boundary, as_geometry
+from spatialbalance.gis.plane import area_scales, band_areas, is_true_to_measure
+from spatialbalance.gis.rasters.covariates import as_column, band_names
+from spatialbalance.gis.rasters.lookup import as_grid_shapes
+from spatialbalance.gis.rasters.source import Block, Grid, Source, as_raster, opened
+from spatialbalance.gis.shapes import polygonal
+from spatialbalance.record import CELL_ID, UNIT_AREA
+from spatialbalance.work import tracked
+
+_WAY_OUT = "Give a mask, or sample the raster in tiles with spatialbalance.distributed.sample."
+
+
+class Cells(NamedTuple):
+    """Cells that have a value: their ids, and a row of values for each band."""
+
+    ids: Ints
+    values: Floats
+
+
+def frame_from_raster(
+    raster: Source,
+    *,
+    mask: Boundary | None = None,
+    name: str = "value",
+    max_units: int = MOST_UNITS,
+) -> gpd.GeoDataFrame:
+    """Make a frame with a point at the centre of each cell that has a value.
+
+    Parameters
+    ----------
+    raster : path, open rasterio dataset or `Raster`
+        A cell is a unit if any of the bands has a value there.
+    mask : GeoDataFrame, shapely geometry or path, optional
+        Polygons, in any CRS, in which a cell's centre must lie.
+    name : str
+        The column of the values. Several bands give `name_1`, `name_2`, ...
+    max_units : int
+        Refuse a larger frame. Each unit takes about 300 bytes to build and sample.
+
+    Returns
+    -------
+    GeoDataFrame
+        With the bands, `cell_id` (row × width + column, whatever the mask) and `unit_area`, the
+        cell's area in square metres, by which `estimate` weighs values.
+
+    Examples
+    --------
+    >>> import spatialbalance as sb
+    >>> cells = sb.frame_from_raster("data/meuse_river_distance.tif", name="river")
+    >>> len(cells), float(cells.unit_area.iloc[0])
+    (3103, 1600.0)
+    """
+    with opened(as_raster(raster)) as grid:
+        area = None if mask is None else mask_in(grid, mask)
+        blocks = blocks_under(grid, area)
+        _require_room_by_probing(grid, blocks, area, max_units)
+        parts, count = [], 0
+        for block in tracked(blocks, f"Reading {grid.name}"):
+            parts.append(cells_of(grid, block, area))
+            count += len(parts[-1].ids)
+            require_room(count, max_units, f"{grid.name} has over", _WAY_OUT)
+        if count == 0:
+            where = "" if mask is None else " inside the mask. Check the CRS of both"
+            raise InputError(f"{grid.name} has no cell with a value{where}.")
+        ids, values = (np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
+        order = np.argsort(ids, kind="stable")
+        return cell_frame(grid, Cells(ids[order], values[:, order]), name)
+
+
+def mask_in(grid: Grid, mask: Boundary) -> shapely.Geometry:
+    """Bring a mask to positions in the grid, as one area."""
+    parts = as_geometry(mask, grid.crs, "mask")
+    shapes = np.array([polygonal(shape) for shape in parts], object)
+    if shapely.is_empty(shapes).all():
+        raise InputError("mask has no area. Give polygons, not points or lines.")
+    return shapely.union_all([polygonal(s) for s in as_grid_shapes(grid, shapes, parts.crs)])
+
+
+def blocks_under(grid: Grid, area: shapely.Geometry | None) -> list[Block]:
+    """List the blocks that may hold units."""
+    if area is None:
+        return grid.blocks()
+    left, top, right, bottom = np.nan_to_num(area.bounds).clip(0, [grid.width, grid.height] * 2)
+    blocks = grid.blocks((int(top), int(np.ceil(bottom)), int(left), int(np.ceil(right))))
+    shapely.prepare(area)
+    return [b for b in blocks if area.intersects(shapely.box(b[2], b[0], b[3], b[1]))]
+
+
+def _require_room_by_probing(
+    grid: Grid, blocks: list[Block], area: shapely.Geometry | None, limit: int
+) -> None:
+    """Judge the number of units from a few blocks, as most of a large raster may be empty."""
+    sizes = np.array([(b[1] - b[0]) * (b[3] - b[2]) for b in blocks])
+    if sizes.sum() > limit:
+        probes = np.random.default_rng(0).permutation(len(blocks))[:12]
+        share = sum(len(cells_of(grid, blocks[k], area).ids) for k in probes) / sizes[probes].sum()
+        if share * sizes.sum() > 1.5 * limit:
+            require_room(share * sizes.sum(), limit, f"{grid.name} has about", _WAY_OUT)
+
+
+def cells_of(grid: Grid, block: Block, area: shapely.Geometry | None) -> Cells:
+    """Read the units of one block."""
+    top, bottom, left, right = block
+    values = grid.read(block)
+    kept = np.flatnonzero(~np.isnan(values).all(axis=0))
+    rows, columns = np.divmod(kept, right - left)
+    rows, columns = rows + top, columns + left
+    if area is not None:
+        shapely.prepare(area)
+        if not area.contains(shapely.box(left, top, right, bottom)):
+            inside = shapely.intersects_xy(area, columns + 0.5, rows + 0.5)
+            kept, rows, columns = kept[inside], rows[inside], columns[inside]
+    return Cells(rows * grid.width + columns, values[:, kept])
+
+
+def centres_of(grid: Grid, ids: Ints) -> Floats:
+    """Give the coordinates of the cells' centres."""
+    return grid.xy(np.column_stack(np.divmod(ids, grid.width)[::-1]) + 0.5)
+
+
+def cell_frame(grid: Grid, cells: Cells, name: str) -> gpd.GeoDataFrame:
+    """Make a frame of some cells."""
+    names, xy = band_names(name, grid), centres_of(grid, cells.ids)
+    if name in (CELL_ID, UNIT_AREA, "geometry"):
+        raise InputError(f"name={name!r} is a column that every such frame has. Choose another.")
+    bands = {
+        key: as_column(v, grid.categorical) for key, v in zip(names, cells.values, strict=True)
+    }
+    table = {CELL_ID: cells.ids, **bands, UNIT_AREA: cell_areas(grid, xy)}
+    return gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(*xy.T), crs=grid.crs)
+
+
+def cell_areas(grid: Grid, xy: Floats) -> Floats:
+    """Give the square metres of the cells with these centres."""
+    (a, b, _), (d, e, _) = grid.matrix
+    nominal, earth, unit = abs(a * e - b * d), earth_of(grid.crs), metres_per_unit(grid.crs)
+    if earth is None or is_true_to_measure(grid.corners(), earth, unit):
+        return np.full(len(xy), nominal * unit**2)
+    if earth.projection is not None or b != 0 or d != 0:
+        return nominal * area_scales(xy, earth)
+    north, south = (
+        band_areas((xy[:, 1] + gap) * earth.degrees_per_unit, earth) for gap in (e / 2, -e / 2)
+    )
+    return np.asarray(np.abs((north - south) * a * earth.degrees_per_unit))

@@ -1,0 +1,53 @@
+"""Drawing from one plan many times, with an outcome that does not depend on who does the work."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+
+from spatialbalance.arrays import Flags
+from spatialbalance.designs.base import Plan
+from spatialbalance.seeds import subseed
+from spatialbalance.work import in_threads, progress, ranges
+
+Summary = TypeVar("Summary")
+
+
+def selections(plan: Plan, seed: int, piece: tuple[int, int]) -> Flags:
+    """Give a row of flags for each replicate of a range."""
+    return np.array([plan.draw(subseed(seed, f"replicate {k}")) for k in range(*piece)])
+
+
+def replicate(
+    work: Callable[[tuple[int, int]], Summary],
+    replicates: int,
+    frame_size: int,
+    label: str,
+    client: Any = None,
+) -> Iterator[Summary]:
+    """Do `work` on ranges of replicates, on all cores or on a Dask client, in order."""
+    pieces = ranges(replicates, min(200, 200_000 // frame_size))
+    if client is None:
+        yield from in_threads(work, pieces, label)
+        return
+    from dask.delayed import delayed
+
+    shared = delayed(_Boxed(work), traverse=False)  # one copy in the graph, not one for each piece
+    futures = client.compute([delayed(_Boxed.run)(shared, piece) for piece in pieces])
+    try:
+        with progress(label, len(futures)) as advance:
+            for future in futures:
+                yield future.result()
+                advance(1)
+    finally:
+        client.cancel(futures)
+
+
+class _Boxed:
+    """Hides a function from Dask, which would take it for a task."""
+
+    def __init__(self, work: Callable[[tuple[int, int]], Any]) -> None:
+        self.work = work
+
+    def run(self, piece: tuple[int, int]) -> Any:
+        return self.work(piece)

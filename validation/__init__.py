@@ -1,0 +1,1 @@
+"""Simulations that set the package beside the papers. Run with `python -m validation`."""
