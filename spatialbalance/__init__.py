@@ -8,9 +8,9 @@ from spatialbalance.version import __version__
 
 if TYPE_CHECKING:
     from spatialbalance import populations as populations
+    from spatialbalance.analysis.adjusting import adjust_weights as adjust_weights
     from spatialbalance.analysis.balance import spatial_balance as spatial_balance
     from spatialbalance.analysis.cells import voronoi_cells as voronoi_cells
-    from spatialbalance.analysis.estimation import estimate as estimate
     from spatialbalance.designs.bas import BAS as BAS
     from spatialbalance.designs.correlated import SCPS as SCPS
     from spatialbalance.designs.correlated import TSCPS1 as TSCPS1
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     from spatialbalance.designs.products import HPWD as HPWD
     from spatialbalance.designs.products import PWD as PWD
     from spatialbalance.gis.files.reading import read_frame as read_frame
-    from spatialbalance.gis.files.writing import write_sample as write_sample
     from spatialbalance.gis.lattices import frame_from_area as frame_from_area
     from spatialbalance.gis.lattices import frame_from_lines as frame_from_lines
     from spatialbalance.gis.rasters.cells import frame_from_raster as frame_from_raster
@@ -31,8 +30,10 @@ if TYPE_CHECKING:
     from spatialbalance.gis.rasters.source import Raster as Raster
     from spatialbalance.mapping import explore as explore
     from spatialbalance.surveys.comparison import compare as compare
+    from spatialbalance.surveys.estimating import estimate as estimate
     from spatialbalance.surveys.joint import joint_probabilities as joint_probabilities
     from spatialbalance.surveys.sampling import sample as sample
+    from spatialbalance.surveys.saving import write_sample as write_sample
     from spatialbalance.surveys.simulation import simulate_probabilities as simulate_probabilities
 
 # Names load on first use, so that `spatialbalance --help` need not wait for GeoPandas or numba.
@@ -49,8 +50,9 @@ _HOMES = {
     "Systematic": "designs.listed",
     "TSCPS1": "designs.correlated",
     "TSCPS2": "designs.correlated",
+    "adjust_weights": "analysis.adjusting",
     "compare": "surveys.comparison",
-    "estimate": "analysis.estimation",
+    "estimate": "surveys.estimating",
     "explore": "mapping",
     "extract_rasters": "gis.rasters.covariates",
     "frame_from_area": "gis.lattices",
@@ -62,7 +64,7 @@ _HOMES = {
     "simulate_probabilities": "surveys.simulation",
     "spatial_balance": "analysis.balance",
     "voronoi_cells": "analysis.cells",
-    "write_sample": "gis.files.writing",
+    "write_sample": "surveys.saving",
 }
 _MODULES = ["populations"]
 

@@ -1,10 +1,12 @@
 import json
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
 from support import DATA, FILES
 
 import spatialbalance as sb
+from spatialbalance.cli import main
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -26,3 +28,16 @@ def result(meuse):
 @pytest.fixture(scope="session")
 def peers():
     return json.loads((FILES / "peer-values.json").read_text())
+
+
+@pytest.fixture
+def shell(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["spatialbalance", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        return ending.value.code, "".join(capsys.readouterr())
+
+    return run

@@ -55,3 +55,16 @@ def assert_mean(values, expected):
 
 def sites(result):
     return np.flatnonzero(result["selected"]).tolist()
+
+
+def write_raster(path, values, transform, crs=32631, **profile):
+    import rasterio
+
+    values = values.reshape(-1, *values.shape[-2:])
+    count, height, width = values.shape
+    crs = crs and f"EPSG:{crs}"
+    with rasterio.open(
+        path, "w", "GTiff", width, height, count, crs, transform, values.dtype, **profile
+    ) as file:
+        file.write(values)
+    return path

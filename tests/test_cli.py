@@ -7,26 +7,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from support import DATA, sites
 
 import spatialbalance as sb
-from spatialbalance.cli import main
+from spatialbalance.designs.catalogue import DESIGNS
 
 MEUSE = str(DATA / "meuse.gpkg")
-
-
-@pytest.fixture
-def shell(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["spatialbalance", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ending:
-            main()
-        return ending.value.code, "".join(capsys.readouterr())
-
-    return run
 
 
 def test_the_readmes_command_draws_reports_and_writes(tmp_path, result):
@@ -92,3 +80,71 @@ def test_kernels_run_where_no_cache_can_be_written():
         "print(sb.sample(pd.DataFrame({'a': range(9)}), 4, 'srs').selected.sum())"
     )
     assert subprocess.check_output([sys.executable, "-c", code], env=environment).strip() == b"4"
+
+
+@pytest.mark.filterwarnings("ignore:.*incl_prob is")
+@pytest.mark.parametrize("design", DESIGNS)
+def test_every_design_is_drawn_from_the_shell(shell, meuse, design):
+    assert shell("sample", MEUSE, "-n", 12, "--design", design, "--seed", 3, "-o", "a.csv")[0] == 0
+    assert sites(sb.read_frame("a.csv")) == sites(sb.sample(meuse, 12, design, seed=3))
+
+
+def test_compare_prints_and_writes_its_table(shell, meuse):
+    flags = "-n 20 --design srs,lpm1 --design tscps1:alpha=0.2,order=list -y zinc --replicates 50"
+    code, output = shell("compare", MEUSE, *flags.split(), "--seed", 1, "-o", "table.csv")
+    expected = sb.compare(
+        meuse, 20, ["srs", "lpm1", sb.TSCPS1(0.2, "list")], y="zinc", replicates=50, seed=1
+    )
+    assert (code, f"{expected.voronoi.iloc[1]:.3f} ±" in output) == (0, True)
+    assert pd.read_csv("table.csv").mse.tolist() == pytest.approx(expected.mse.tolist())
+
+
+@pytest.mark.parametrize(
+    ("source", "flags", "column"),
+    [
+        ("meuse_river_distance.tif", ["--mask", DATA / "meuse_area.gpkg"], "cell_id"),
+        ("meuse_area.gpkg", ["--spacing", 100], "unit_area"),
+        (
+            "meuse.gpkg",
+            ["--raster", f"map={DATA / 'meuse_soil.tif'},categorical=true", "--strata", "map"],
+            "map",
+        ),
+    ],
+)
+def test_rasters_and_areas_are_sampled_in_one_command(shell, source, flags, column):
+    assert shell("sample", DATA / source, "-n", 15, *flags, "-o", "a.gpkg", "--sites-only")[0] == 0
+    assert sb.read_frame("a.gpkg")[column].count() == 15
+
+
+@pytest.fixture
+def crew(shell):
+    flags = "-n 1=12,2=8,3=4 --strata ffreq --replacements 6 --seed 2 -o plan.gpkg -o plan.gpx"
+    assert shell("sample", MEUSE, *flags.split())[0] == 0
+    plan = sb.read_frame("plan.gpkg").query("0 < site_order <= 26").sort_values("site_order")
+    states = ["Not reached", "not_target", *["sampled"] * 24]
+    return pd.DataFrame({"Site": plan.site_label.str.lower(), "Zn": plan.zinc, "state": states})
+
+
+@pytest.mark.filterwarnings("ignore:.*incl_prob is")
+def test_estimate_joins_a_crews_table_by_label(shell, crew):
+    crew.iloc[::-1].to_csv("crew.csv", sep=";", index=False)
+    code, _ = shell(
+        "estimate", "plan.gpkg", "crew.csv", "-y", "zn", "--status", "state", "-o", "out.csv"
+    )
+    expected = sb.estimate(
+        sb.adjust_weights(sb.read_frame("plan.gpkg").assign(state=crew.state), "state"), "zinc"
+    )
+    assert code == 0
+    assert pd.read_csv("out.csv").iloc[0, 1:].tolist() == pytest.approx(expected.iloc[0].tolist())
+
+
+def test_estimate_reports_labels_that_repeat_or_match_nothing(shell, crew):
+    crew.to_csv("reserves.csv", index=False)
+    assert (
+        "rows for the reserves 's025', 's026'"
+        in shell("estimate", "plan.gpkg", "reserves.csv", "-y", "Zn")[1]
+    )
+    crew.iloc[[3, 4], 0] = ["s001", "s999"]
+    crew.to_csv("crew.csv", index=False)
+    code, output = shell("estimate", "plan.gpkg", "crew.csv", "-y", "Zn")
+    assert (code, "repeats 's001', and no site is called 's999'" in output) == (1, True)

@@ -1,6 +1,7 @@
 """Estimates and their standard errors."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from support import assert_mean
@@ -64,3 +65,168 @@ def test_certain_sites_add_no_variance(meuse):
 def test_dropping_sites_warns(result):
     with pytest.warns(sb.SamplingWarning, match="drawn with 30 sites"):
         sb.estimate(result[result.selected].iloc[3:], "zinc")
+
+
+@pytest.fixture(params=["equal", "by_copper"])
+def peer_case(request, peers, meuse):
+    case = peers["meuse_zinc"][request.param]
+    selected = meuse.index.isin(case["scps_list_order_rows"])
+    return case, meuse.assign(incl_prob=case["incl_prob"], selected=selected)
+
+
+def test_every_variance_matches_the_peers(peer_case):
+    case, result = peer_case
+    wanted = {
+        "variance_nearest": {"variance": "nearest"},
+        "variance_3_nearest": {"variance": "nearest", "neighbours": 3},
+        "variance_local_mean": {"variance": "local_mean"},
+    }
+    for key, options in wanted.items():
+        assert sb.estimate(result, "zinc", **options).std_error.item() ** 2 == pytest.approx(
+            case[key]
+        )
+    mean = sb.estimate(result, "zinc", "mean", variance="local_mean").iloc[0]
+    assert [mean.estimate, mean.std_error] == pytest.approx(
+        [case["mean"], case["mean_std_error_local_mean"]]
+    )
+
+
+def test_a_sample_drawn_elsewhere_needs_only_its_weights(peer_case):
+    _, result = peer_case
+    bare = result[result.selected].assign(W=lambda r: 1 / r.incl_prob)[["zinc", "W", "geometry"]]
+    pd.testing.assert_frame_equal(
+        sb.estimate(bare, "zinc", weight="W"), sb.estimate(result, "zinc")
+    )
+
+
+def test_strata_are_respected_also_after_a_merge(meuse):
+    result = sb.sample(meuse, {1: 8, 2: 9, 3: 10}, "srs", strata="ffreq", seed=1)
+    groups, sizes = result[result.selected].groupby("ffreq").zinc, meuse.groupby("ffreq").size()
+    variance = (sizes**2 * (1 - groups.size() / sizes) * groups.var() / groups.size()).sum()
+    result.attrs.clear()
+    found = sb.estimate(result, "zinc", variance="srs").iloc[0]
+    assert [found.estimate, found.std_error**2] == pytest.approx([sizes @ groups.mean(), variance])
+    assert found.upper - found.estimate == pytest.approx(stats.t.ppf(0.975, 24) * found.std_error)
+
+
+def test_ratios_and_the_ratio_estimator_are_the_textbooks(meuse):
+    result = sb.sample(meuse, 30, "srs", seed=1)
+    y, x = result.zinc[result.selected], result.lead[result.selected]
+    ratio = y.sum() / x.sum()
+    error = np.sqrt((1 - 30 / 155) * (y - ratio * x).var() / 30) / x.mean()
+    assert sb.estimate(result, "zinc", "ratio", x="lead").iloc[0, :2].tolist() == pytest.approx(
+        [ratio, error]
+    )
+    total = sb.estimate(result, "zinc", x="lead")
+    assert total.iloc[0, :2].tolist() == pytest.approx(np.array([ratio, error]) * meuse.lead.sum())
+    assert sb.estimate(result[result.selected], "zinc", x="lead", x_total=meuse.lead.sum()).equals(
+        total
+    )
+    with pytest.raises(sb.InputError, match="x_total"):
+        sb.estimate(result[result.selected], "zinc", x="lead")
+
+
+def test_a_domains_total_is_that_of_a_variable_that_is_0_outside_it(result):
+    found = sb.estimate(result, ["zinc", "lead"], by="lime")
+    alone = sb.estimate(result.assign(zinc=result.zinc * result.lime), "zinc")
+    assert found.loc[(1, "zinc")].iloc[:2].tolist() == pytest.approx(alone.iloc[0, :2].tolist())
+    assert found.n.sum() == 60
+
+
+def test_shares_sum_to_1_and_their_intervals_stay_inside(result):
+    found = sb.estimate(result.assign(same="all"), ["soil", "same"], "proportion")
+    assert found.estimate["soil"].tolist() == pytest.approx(
+        result.soil[result.selected].value_counts(normalize=True).sort_index()
+    )
+    assert ((found.lower >= 0) & (found.lower < found.estimate) & (found.upper <= 1)).all()
+
+
+def test_the_distribution_function_and_its_quantiles_agree(meuse):
+    result = sb.sample(meuse, 40, size="copper", seed=1)
+    chosen, cdf = result[result.selected], sb.estimate(result, "zinc", "cdf").loc["zinc"]
+    median = sb.estimate(result, "zinc", "quantile", at=0.5).iloc[0]
+    assert cdf.estimate.tolist() == pytest.approx(
+        [np.average(chosen.zinc <= v, weights=chosen.design_wt) for v in cdf.index]
+    )
+    assert median.lower < median.estimate == cdf.index[cdf.estimate >= 0.5][0] < median.upper
+
+
+def test_one_site_in_a_stratum_or_domain_warns_and_never_gives_0(meuse):
+    result = sb.sample(meuse, {1: 1, 2: 1, 3: 1}, strata="ffreq", seed=1)
+    with pytest.warns(sb.SamplingWarning, match="3 of the 3 strata have one"):
+        assert sb.estimate(result, "zinc").std_error.item() > 0
+    with pytest.warns(sb.SamplingWarning, match="domains with one"):
+        assert sb.estimate(sb.sample(meuse, 5), "zinc", "mean", by="site").std_error.isna().all()
+
+
+def test_sen_yates_grundy_is_unbiased_for_sampfords_design(meuse):
+    frame = meuse[:12]
+    results = [sb.sample(frame, 5, "sampford", size="copper", seed=seed) for seed in range(300)]
+    joint, p = (
+        sb.joint_probabilities(results[0], sites_only=False).to_numpy(),
+        results[0].incl_prob.to_numpy(),
+    )
+    expanded = frame.zinc.to_numpy() / p
+    found = [
+        sb.estimate(result, "zinc", variance="syg").std_error.item() ** 2 for result in results
+    ]
+    assert_mean(found, expanded @ (joint - np.outer(p, p)) @ expanded)
+
+
+def test_sen_yates_grundy_takes_simulated_probabilities(meuse):
+    result = sb.sample(meuse[:20], 8, "pareto", seed=1)  # which is simple random sampling here
+    errors = [
+        sb.estimate(result, "zinc", variance=name).std_error.item() for name in ("syg", "srs")
+    ]
+    assert errors[0] == pytest.approx(errors[1], rel=0.15)
+    assert sb.joint_probabilities(result, replicates=10).attrs["probabilities"] == "estimated"
+
+
+def test_a_panel_stands_for_the_whole_frame(meuse):
+    result = sb.sample(meuse.assign(one=1), 30, panels=3, seed=1)
+    assert sb.estimate(result, "one", panel=2).iloc[0][["estimate", "n"]].tolist() == pytest.approx(
+        [155, 10]
+    )
+
+
+@pytest.fixture
+def visited(meuse):
+    result = sb.sample(meuse.assign(one=1.0), 20, replacements=10, seed=1)
+    states = {1: "not_target", 2: "not_target", 3: "not_reached"}
+    result["state"] = result.site_order.map(
+        lambda k: states.get(k, "sampled") if 0 < k <= 23 else None
+    )
+    result["one"] = result.one.where(result.state == "sampled")
+    return result
+
+
+def test_adjusted_weights_stand_for_the_target_population(visited):
+    with pytest.raises(sb.InputError, match="adjust_weights"):
+        sb.estimate(visited, "one")
+    with pytest.warns(sb.SamplingWarning, match="3 reserves tried and 1 site not reached"):
+        adjusted = sb.adjust_weights(visited, "state")
+    total = sb.estimate(adjusted, "one").iloc[0]
+    assert (total.estimate, total.n) == (pytest.approx(155 * 21 / 23), 20)
+    assert total.std_error > 0
+    assert adjusted.attrs["spatialbalance"]["probabilities"] == "estimated"
+    with pytest.warns(sb.SamplingWarning):
+        assert (
+            sb.estimate(sb.adjust_weights(visited.dropna(subset="state"), "state"), "one")
+            .iloc[0]
+            .equals(total)
+        )
+
+
+@pytest.mark.parametrize(
+    ("order", "state", "message"),
+    [
+        (5, None, "empty for 'S005'"),
+        (25, "sampled", "'S024' were passed over"),
+        (5, "flooded", "'flooded'"),
+        (0, "sampled", "not drawn"),
+    ],
+)
+def test_statuses_that_make_no_sense_are_refused(visited, order, state, message):
+    visited.loc[visited.site_order == order, "state"] = state
+    with pytest.raises(sb.InputError, match=message):
+        sb.adjust_weights(visited, "state")

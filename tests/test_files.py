@@ -6,6 +6,7 @@ import geopandas as gpd
 import pandas as pd
 import pyogrio
 import pytest
+import shapely
 from geopandas.testing import assert_geodataframe_equal
 from support import FILES, sites
 
@@ -90,3 +91,78 @@ def test_a_missing_or_damaged_file_is_a_clear_error(tmp_path):
     (tmp_path / "frame.gpkg").write_text("not a database")
     with pytest.raises(sb.InputError, match="cannot be read"):
         sb.read_frame(tmp_path / "frame.gpkg")
+
+
+READ_BACK = ["gpkg", "shp", "zip", "geojson", "fgb", "parquet", "kml", "csv"]
+
+
+@pytest.fixture
+def survey(meuse):
+    names = [f"{k:04}" for k in range(155)]
+    notes = ["=1+1", "-5", "@sum", "'+x", "<b>Å & ø</b>", None, "NA"] * 22 + ['a,"b']
+    frame = meuse.assign(name=names, **{"a long, long name": notes, "depth": -meuse.elev / 3})
+    return sb.sample(frame, 20, id="name", strata="ffreq", replacements=4, size="lead", seed=1)
+
+
+@pytest.mark.filterwarnings("ignore:A Shapefile cuts")
+@pytest.mark.parametrize("sites_only", [False, True])
+@pytest.mark.parametrize("ending", READ_BACK)
+def test_every_format_brings_back_the_values_and_the_record(survey, tmp_path, ending, sites_only):
+    sb.write_sample(survey, tmp_path / f"a.{ending}", sites_only=sites_only)
+    saved, kept = sb.read_frame(tmp_path / f"a.{ending}"), survey
+    if sites_only:
+        kept = survey[survey.site_order > 0].reset_index()
+    assert (saved.attrs, saved.crs) == (survey.attrs, survey.crs)
+    assert saved.distance(kept.geometry).max() <= (0.01 if ending == "kml" else 0)
+    plain = [table.drop(columns="geometry").convert_dtypes() for table in (saved, kept)]
+    pd.testing.assert_frame_equal(*plain, check_dtype=False, check_like=True, rtol=1e-12)
+    with pytest.raises(sb.InputError, match="overwrite=True"):
+        sb.write_sample(survey, tmp_path / f"a.{ending}")
+
+
+@pytest.mark.parametrize("ending", ["gpkg", "geojson", "fgb", "parquet", "csv"])
+def test_mixed_shapes_with_no_crs_come_back_as_they_were(tmp_path, ending):
+    shapes = [shapely.box(k, 0, k + 1, 1) if k % 2 else shapely.Point(k, 0.1) for k in range(9)]
+    result = sb.sample(gpd.GeoDataFrame(geometry=shapes), 3, seed=1)
+    sb.write_sample(result, tmp_path / f"a.{ending}")
+    assert_geodataframe_equal(sb.read_frame(tmp_path / f"a.{ending}"), result, check_like=True)
+
+
+def test_csv_has_longitude_and_latitude_and_no_formula(survey, tmp_path):
+    sb.write_sample(survey.assign(**{"=head": 1}), tmp_path / "a.csv")
+    table = pd.read_csv(tmp_path / "a.csv", dtype=str)
+    assert table["a long, long name"][:4].tolist() == ["'=1+1", "-5", "'@sum", "''+x"]
+    assert "'=head" in table.columns
+    assert table.depth[0].startswith("-2.6")
+    assert table.longitude.astype(float).tolist() == pytest.approx(
+        survey.to_crs(4326).geometry.x.tolist()
+    )
+
+
+def test_gpx_has_the_sites_and_reserves_as_waypoints(survey, tmp_path):
+    survey.loc[survey.site_order == 24, "site_label"] = "Z <&>\x07"
+    sb.write_sample(survey, tmp_path / "a.gpx")
+    waypoints = gpd.read_file(tmp_path / "a.gpx", layer="waypoints")
+    assert waypoints.name.tolist() == [*(f"S{k:03}" for k in range(1, 24)), "Z <&>\ufffd"]
+    assert waypoints.desc.iloc[-1] == "reserve site, order 24"
+    first = survey[survey.site_order == 1].to_crs(4326).geometry.item()
+    assert waypoints.geometry[0].distance(first) < 1e-7
+    with pytest.raises(sb.InputError, match="no CRS"):
+        sb.write_sample(survey.set_crs(None, allow_override=True), tmp_path / "b.gpx")
+
+
+def test_a_geopackage_has_cells_and_default_styles(result, tmp_path):
+    sb.write_sample(result, tmp_path / "a.gpkg")
+    sb.write_sample(result, tmp_path / "a.gpkg", overwrite=True)
+    styles = gpd.read_file(tmp_path / "a.gpkg", layer="layer_styles")
+    assert styles[["f_table_name", "useAsDefault"]].values.tolist() == [
+        ["a", True],
+        ["a_cells", True],
+    ]
+    assert sb.read_frame(tmp_path / "a.gpkg", layer="a_cells").mass.sum() == pytest.approx(30)
+
+
+def test_a_users_layer_is_never_taken_for_our_cells(meuse, result, tmp_path):
+    meuse.head(3).to_file(tmp_path / "a.gpkg", layer="a_cells")
+    sb.write_sample(result, tmp_path / "a.gpkg", overwrite=True)
+    assert len(gpd.read_file(tmp_path / "a.gpkg", layer="a_cells")) == 3

@@ -161,7 +161,7 @@ def test_a_unit_with_no_place_is_an_error_naming_its_row(meuse, gap, design):
     ("options", "message"),
     [
         ({"n": 156}, "n is 156, but the frame has only 155"),
-        ({"n": 50, "size": "lime"}, "n is 50, but 'lime' is above 0 in only 44"),
+        ({"n": 50, "size": "lime"}, "n is 50, but the frame has only 44 units where 'lime'"),
         ({"n": 0}, "whole number"),
         ({"n": 2.5}, "whole number"),
         ({"n": "9"}, "whole number"),

@@ -1,130 +1,162 @@
-"""Estimates from a sample, with standard errors and confidence intervals."""
+"""Tables of estimates, with standard errors and confidence intervals."""
 
-from collections.abc import Sequence
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from spatialbalance.analysis import variances
-from spatialbalance.analysis.results import probabilities_of, site_flags, space_of
+from spatialbalance.analysis import statistics
+from spatialbalance.analysis.results import has_other_units
+from spatialbalance.analysis.sites import Sites
+from spatialbalance.analysis.statistics import LEVEL_NAMES, STATISTICS, Linearised, Question
+from spatialbalance.analysis.variances import Variance
 from spatialbalance.arrays import Flags, Floats
-from spatialbalance.errors import InputError, counted, require_choice, warn
-from spatialbalance.gis.columns import column, numbers, refuse_rows
-from spatialbalance.gis.spread import Spread
-from spatialbalance.record import record_of
+from spatialbalance.errors import InputError, listing, number_in, require_choice, warn
+from spatialbalance.gis.columns import column, names_of, numbers, unit_extents
+from spatialbalance.work import ranges
 
 
-def estimate(
-    result: pd.DataFrame,
-    y: str | Sequence[str],
-    statistic: str = "total",
-    *,
-    variance: str | None = None,
-    confidence: float = 0.95,
-    spread: Spread | None = None,
-) -> pd.DataFrame:
-    """Estimate a total or a mean over the frame from the values at the sites.
+def question_of(sites: Sites, statistic: str, x: str | None, x_total: Any, at: Any) -> Question:
+    """Check that the options fit the statistic."""
+    require_choice("statistic", statistic, STATISTICS)
+    if statistic == "ratio" and x is None:
+        raise InputError("A ratio needs its denominator. Name that column as x.")
+    fitting = {
+        "x": (x, statistic in ("total", "ratio")),
+        "x_total": (x_total, statistic == "total" and x is not None),
+        "at": (at, statistic in ("cdf", "quantile")),
+    }
+    for option, (value, fits) in fitting.items():
+        if value is not None and not fits:
+            raise InputError(f"{option} has no use in this {statistic}. Leave it out.")
+    return Question(statistic, None if x is None else sites.numbers(x, "x"), at)
 
-    Parameters
-    ----------
-    result : GeoDataFrame
-        The whole result or its sites alone, with `incl_prob`. Only sites need a value of `y`.
-    y : str or list of str
-        The measured columns.
-    statistic : {"total", "mean"}
-        The Horvitz-Thompson total, Σ y/π, or the Hájek mean, that total over Σ 1/π.
-    variance : {"nearest", "srs", "poisson"}, optional
-        By default what suits the design: "nearest" (Grafström and Schelin 2014) for a spread
-        sample, "srs" for one that is not spread, and "poisson" where the size is random.
-    confidence : float
-        The level of the interval, which uses Student's t.
-    spread : list of str, or mapping from str to float, optional
-        Where neighbours are looked for. By default, in the space that the sample was spread in;
-        by the geometry if the record is gone, as it is after a merge.
 
-    Returns
-    -------
-    DataFrame
-        A row for each variable: `estimate`, `std_error`, `lower`, `upper` and `n`.
-
-    Examples
-    --------
-    >>> import spatialbalance as sb
-    >>> result = sb.sample(sb.read_frame("data/meuse.gpkg"), n=30, seed=1)
-    >>> sb.estimate(result, "zinc", "mean").columns.tolist()
-    ['estimate', 'std_error', 'lower', 'upper', 'n']
-    """
-    require_choice("statistic", statistic, ["total", "mean"])
+def t_quantile(confidence: float, freedom: float) -> float:
+    """Give the multiple of a standard error that makes an interval."""
     if not isinstance(confidence, Real) or not 0 < confidence < 1:
         raise InputError(f"confidence must lie between 0 and 1, as in 0.95, not {confidence!r}.")
-    selected = site_flags(result)
-    in_frame = probabilities_of(result, selected)
-    if variance is None:
-        variance = _default_variance(result, selected, in_frame)
-    require_choice("variance", variance, ["nearest", "srs", "poisson"])
-    _warn_of_doubts(result, selected)
-    names = list(y) if isinstance(y, list | tuple | pd.Index) else [y]
-    if not names:
+    return float(stdtrit(max(freedom, 1), 0.5 + confidence / 2))
+
+
+def variables_of(y: Any) -> list[Any]:
+    """Check the `y` option."""
+    if not names_of(y):
         raise InputError("y names no column. Give the column that was measured.")
-    sites, probabilities = result[selected], in_frame[selected]
-    values = np.column_stack([_measured(sites, name) for name in names])
-
-    weights = 1 / probabilities
-    estimates = weights @ values
-    if statistic == "mean":
-        estimates /= weights.sum()
-        values = (values - estimates) / weights.sum()  # their total has the mean's variance
-    random = probabilities < 1
-    expanded, count = (values * weights[:, None])[random], int(random.sum())
-    if np.all((in_frame == 0) | (in_frame == 1)):  # a census
-        variances_found = np.zeros(len(names))
-    elif count < 2:
-        warn("A standard error needs two sites or more that were drawn at random, so it is NaN.")
-        variances_found = np.full(len(names), np.nan)
-    elif variance == "nearest":
-        space = space_of(result, spread, selected).take(random)
-        variances_found = variances.nearest_variance(expanded, space, neighbours=1)
-    elif variance == "srs":
-        variances_found = variances.srs_variance(expanded, probabilities[random])
-    else:
-        variances_found = variances.poisson_variance(expanded, probabilities[random])
-
-    errors = np.sqrt(variances_found)
-    margins = stdtrit(max(count - 1, 1), 0.5 + confidence / 2) * errors
-    table = {
-        "estimate": estimates,
-        "std_error": errors,
-        "lower": estimates - margins,
-        "upper": estimates + margins,
-        "n": len(sites),
-    }
-    return pd.DataFrame(table, index=pd.Index(names, name="variable"))
+    return names_of(y)
 
 
-def _measured(sites: pd.DataFrame, name: object) -> Floats:
-    refuse_rows(
-        sites,
-        column(sites, name, "y").isna().to_numpy(),
-        f"y: column {name!r} has no value for the site",
-        "Leaving sites out would bias the estimate: every site needs a measurement.",
-    )
-    return numbers(sites, name, "y")
-
-
-def _default_variance(result: pd.DataFrame, selected: Flags, probabilities: Floats) -> str:
-    record = record_of(result)
-    if record:
-        return "poisson" if not record["fixed_size"] else "nearest" if record["axes"] else "srs"
-    size_was_random = not selected.all() and abs(selected.sum() - probabilities.sum()) > 1 - 1e-6
-    return "poisson" if size_was_random else "nearest"
-
-
-def _warn_of_doubts(result: pd.DataFrame, selected: Flags) -> None:
-    record, sites = record_of(result), int(selected.sum())
-    if record.get("sample_size", sites) != sites:
-        warn(
-            f"The sample was drawn with {counted(record['sample_size'], 'site')}, and these rows "
-            f"hold {sites:,}. The estimate covers only the part of the frame that they stand for."
+def known_totals(
+    sites: Sites, x: str, x_total: Any, by: list[Any], keys: list[tuple[Any, ...]]
+) -> list[float]:
+    """Give the auxiliary total of each domain: the user's, or that of the whole frame."""
+    if x_total is None:
+        if not has_other_units(sites.result):
+            raise InputError(
+                f"The total of {x!r} is not known from the sites alone. Give it as x_total."
+            )
+        values = pd.Series(numbers(sites.result, x, "x") * unit_extents(sites.result)[0])
+        x_total = (
+            values.groupby([column(sites.result, name, "by").to_numpy() for name in by]).sum()
+            if by
+            else values.sum()
         )
+    if not by:
+        return [number_in(x_total, "x_total", -1e300, 1e300)]
+    wanted = [key if len(by) > 1 else key[0] for key in keys]
+    if not hasattr(x_total, "items") or any(key not in x_total for key in wanted):
+        raise InputError(f"x_total must map each domain to its total: {listing(wanted)}.")
+    return [number_in(x_total[key], "x_total", -1e300, 1e300) for key in wanted]
+
+
+def estimates(
+    sites: Sites,
+    names: list[Any],
+    question: Question,
+    variance: Variance,
+    domains: dict[tuple[Any, ...], Flags],
+    x_totals: list[float] | None,
+    confidence: float,
+) -> dict[tuple[Any, ...], list[float]]:
+    """Give the estimate, its standard error, interval and n, by domain, variable and level."""
+    lone = [
+        key if len(key) > 1 else key[0] for key, rows in domains.items() if key and rows.sum() == 1
+    ]
+    if lone and not sites.is_census:
+        warn(
+            "A standard error needs two sites, and is NaN for the domains with one: "
+            f"{listing(lone)}."
+        )
+    found: dict[tuple[Any, ...], list[float]] = {}
+    listed = list(domains.items())
+    for name in names:
+        levels, values = statistics.values_for(sites, name, question)
+        # Many domains go through the variance estimator at once, as it costs little more than one.
+        for start, stop in ranges(len(listed), 2e6 / (len(values) * len(levels))):
+            parts = [
+                statistics.linearised(
+                    sites.weights * listed[k][1],
+                    levels,
+                    values,
+                    question,
+                    None if x_totals is None else x_totals[k],
+                )
+                for k in range(start, stop)
+            ]
+            errors = np.sqrt(variance.of(np.hstack([part.expanded for part in parts])))
+            for (key, rows), part, own in zip(
+                listed[start:stop], parts, errors.reshape(len(parts), -1), strict=True
+            ):
+                table = _with_intervals(
+                    sites,
+                    rows,
+                    values,
+                    part,
+                    own,
+                    question,
+                    t_quantile(confidence, min(variance.freedom, rows.sum() - 1)),
+                )
+                found |= {
+                    (*key, name, level): row
+                    for level, row in zip(levels, table.tolist(), strict=True)
+                }
+    return found
+
+
+def _with_intervals(
+    sites: Sites,
+    rows: Flags,
+    values: Floats,
+    part: Linearised,
+    errors: Floats,
+    question: Question,
+    t: float,
+) -> Floats:
+    count = int(rows.sum())
+    if count == 1 and not sites.is_census:
+        errors = errors * np.nan
+    lower, upper = part.estimates - t * errors, part.estimates + t * errors
+    if question.statistic in ("proportion", "cdf") and not sites.is_census:
+        lower, upper = statistics.share_interval(part.estimates, errors, t, count)
+    elif question.statistic == "quantile":
+        shares = np.array(part.levels) + t * errors * np.array([[-1], [1]])
+        lower, upper = (statistics.quantiles(sites.weights * rows, values[:, 0], s) for s in shares)
+        errors = (upper - lower) / (2 * t)
+    return np.column_stack([part.estimates, errors, lower, upper, np.full(len(errors), count)])
+
+
+def as_table(
+    found: dict[tuple[Any, ...], list[float]], by: list[Any], statistic: str, sites: Sites
+) -> pd.DataFrame:
+    """Index the figures by domain, variable and level, of which only the variable must be there."""
+    index = pd.MultiIndex.from_tuples(found, names=[*by, "variable", LEVEL_NAMES.get(statistic)])
+    table = pd.DataFrame(
+        list(found.values()), index, ["estimate", "std_error", "lower", "upper", "n"]
+    )
+    if statistic not in LEVEL_NAMES:
+        table = table.droplevel(-1)
+    if statistic == "total" and (unit := unit_extents(sites.table)[1]):
+        table["units"] = [f"{key[-2]} × {unit}" for key in found]
+    return table.astype({"n": int})

@@ -2,15 +2,12 @@
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 
 from spatialbalance.arrays import Flags, Floats, Space
 from spatialbalance.errors import InputError
-from spatialbalance.gis.columns import complete_column, fractions, refuse_rows, require_table
+from spatialbalance.gis.columns import flags, fractions, refuse_rows, require_table
 from spatialbalance.gis.spread import Spread, fit_space, rebuild_space, spread_weights
-from spatialbalance.record import INCL_PROB, SELECTED, record_of
-
-_TRUTH = {"true": True, "false": False, "1": True, "0": False, "1.0": True, "0.0": False}
+from spatialbalance.record import INCL_PROB, SELECTED, SITE_LABEL, SITE_USE, USES, record_of
 
 
 def site_flags(result: pd.DataFrame) -> Flags:
@@ -18,14 +15,10 @@ def site_flags(result: pd.DataFrame) -> Flags:
     require_table(result, "result")
     if SELECTED not in result.columns:
         return np.ones(len(result), np.bool_)
-    flags = complete_column(result, SELECTED, "result")
-    if not types.is_bool_dtype(flags):  # files bring flags back as numbers or text
-        flags = flags.astype(str).str.strip().str.lower().map(_TRUTH)
-        fault = f"result: column {SELECTED!r} is neither true nor false"
-        refuse_rows(result, flags.isna().to_numpy(), fault, "Use True and False, or 1 and 0.")
-    if not flags.any():
+    selected = flags(result, SELECTED, "result")
+    if not selected.any():
         raise InputError(f"result has no sites: column {SELECTED!r} is false in every row.")
-    return flags.to_numpy(np.bool_)
+    return selected
 
 
 def probabilities_of(result: pd.DataFrame, selected: Flags) -> Floats:
@@ -45,7 +38,7 @@ def whole_frame(result: pd.DataFrame, purpose: str) -> tuple[Floats, Flags]:
     """Give the probabilities and the selection, for a purpose that needs the other units too."""
     selected = site_flags(result)
     probabilities = probabilities_of(result, selected)
-    if is_sites_alone(result, selected, probabilities):
+    if is_sites_alone(result, probabilities):
         raise InputError(
             f"{purpose} needs the units that were not selected too, and these rows are all "
             "sites. Pass the whole result."
@@ -53,10 +46,10 @@ def whole_frame(result: pd.DataFrame, purpose: str) -> tuple[Floats, Flags]:
     return probabilities, selected
 
 
-def is_sites_alone(result: pd.DataFrame, selected: Flags, probabilities: Floats) -> bool:
+def is_sites_alone(result: pd.DataFrame, probabilities: Floats) -> bool:
     """Say whether the units that were not selected have been left out."""
     is_whole = record_of(result).get("frame_size") == len(result)
-    return bool(selected.all() and probabilities.min() < 1 and not is_whole)
+    return bool(field_flags(result).all() and probabilities.min() < 1 and not is_whole)
 
 
 def space_of(result: pd.DataFrame, spread: Spread | None, rows: Flags | None = None) -> Space:
@@ -73,3 +66,25 @@ def spread_columns(result: pd.DataFrame) -> list[str]:
     return [
         axis["name"] for axis in record_of(result).get("axes", []) if axis["kind"] != "geometry"
     ]
+
+
+def has_other_units(result: pd.DataFrame) -> bool:
+    """Say whether a table is a whole result that has sites."""
+    if not {INCL_PROB, SELECTED} <= set(result.columns) or not result[SELECTED].any():
+        return False
+    selected = site_flags(result)
+    return not is_sites_alone(result, probabilities_of(result, selected))
+
+
+def field_flags(result: pd.DataFrame) -> Flags:
+    """Say which rows a crew may visit: the sites and the reserves."""
+    selected = site_flags(result)
+    return selected | result[SITE_USE].isin(USES).to_numpy() if SITE_USE in result else selected
+
+
+def site_labels(result: pd.DataFrame) -> list[str]:
+    """Name each row by its label, or else its id, or else its index."""
+    id = record_of(result).get("options", {}).get("id")
+    name = next((name for name in (SITE_LABEL, id) if name in result.columns), None)
+    labels = result.index.to_series() if name is None else result[name].astype(object).fillna("")
+    return [str(label) for label in labels]

@@ -2,12 +2,15 @@
 
 import typer
 
+from spatialbalance.cli.compare import compare
+from spatialbalance.cli.estimate import estimate
 from spatialbalance.cli.sample import sample
 from spatialbalance.cli.shell import run
 from spatialbalance.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-app.command(no_args_is_help=True)(sample)
+for command in (sample, estimate, compare):
+    app.command(no_args_is_help=True)(command)
 
 
 def _show_version(wanted: bool) -> None:

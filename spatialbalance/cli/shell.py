@@ -8,11 +8,20 @@ from collections.abc import Callable
 from spatialbalance.errors import InputError
 
 # The library's messages name Python arguments; here the way out is a flag.
-_AS_FLAGS = {
+_AS_FLAGS: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"\boverwrite=True\b": "--overwrite",
     r"\bspread=\['x', 'y'\]": "--spread x --spread y",
-    r"^(design|basemap)=": r"--\1 ",
-    r"\bas layer\b": "with --layer",
+    r"\b(design|basemap|allocation|variance|statistic|encoding|decimal|crs|direction)"
+    r"='?([\w.,-]*\w|[.,])'?": r"--\1 \2",
+    r"\bas (layer|x_total|allocation_by|weight|strata|categories|id|legacy)\b": r"with --\1",
+    r"\b(?:max_units|min_per_stratum|min_distance|legacy_(?:gaps|kind|prob))\b": r"--\g<0>",
+    r"\bRaster\(path, fill='nearest'\) or a number, .*": "--raster NAME=PATH,fill=nearest.",
+    r"\b([A-Z]+)\(calibrate=True\)": lambda found: f"--design {found[1].lower()}:calibrate=true",
+    r"\bwith adjust_weights\b": "in a column, and name it as --status",
+    r"\bx and y\b(?= from| out|\.)": "--x and --y",
+    r"with crs= in read_frame or with set_crs|with frame\.set_crs\(4326\)": "with --crs",
+    r"with spatialbalance\.distributed\.sample": "with --tiled",
+    r"--\w+": lambda found: found[0].replace("_", "-"),
 }
 
 

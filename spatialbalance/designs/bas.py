@@ -50,7 +50,7 @@ class BAS(Design):
     """
 
     name = "bas"
-    abilities = frozenset({"spread", "unequal", "plane", "sequence"})
+    abilities = frozenset({"spread", "unequal", "plane", "sequence", "inexact"})
     replicates: int = 5000
 
     def __post_init__(self) -> None:

@@ -182,7 +182,8 @@ class Design(ABC):
     """Those of `spread`, `unequal` (probabilities), `prn` and `balance` that the design honours.
 
     It may also say `coordinate` (a seed gives units lasting random numbers), `plane` (geometry
-    is wanted in two dimensions) and `sequence` (its plans order the sites).
+    is wanted in two dimensions), `sequence` (its plans order the sites) and `inexact` (its
+    probabilities are estimated or nominal).
     """
 
     def can(self, ability: str) -> bool:

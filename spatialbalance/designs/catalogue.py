@@ -50,9 +50,13 @@ _LCPS_MOST_UNITS = 100_000
 
 
 def choose_design(
-    design: str | Design, frame_size: int, sample_size: float, is_balanced: bool = False
+    design: str | Design,
+    frame_size: int,
+    sample_size: float,
+    is_balanced: bool = False,
+    is_repeated: bool = False,
 ) -> Design:
-    """Turn the `design` option into a design."""
+    """Turn the `design` option into a design. It `is_repeated` if probabilities are simulated."""
     if isinstance(design, Design):
         return design
     if isinstance(design, type) and issubclass(design, Design):
@@ -63,7 +67,7 @@ def choose_design(
     if is_balanced:
         return LocalCube()
     is_quick = frame_size**2 <= _LCPS_MOST_WORK * sample_size and frame_size <= _LCPS_MOST_UNITS
-    return LCPS() if is_quick else LPM1()
+    return LCPS() if is_quick and not is_repeated else LPM1()
 
 
 def design_with(name: str, parameters: dict[str, object]) -> Design:

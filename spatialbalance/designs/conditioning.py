@@ -13,36 +13,39 @@ from numpy.typing import NDArray
 from scipy.special import expit, logit
 
 from spatialbalance.arrays import Floats, Ints
-from spatialbalance.work import progress
+from spatialbalance.work import progress, ranges
 
 Complex = NDArray[np.complex128]
 Chances = tuple[Floats, Floats]
 """In proportion to each unit's chance to be in the sample, and to be out of it."""
 
 
-def _terms(logits: Floats, n: int) -> Iterator[tuple[complex, Complex, Complex]]:
-    """Give each point's part of the coefficient, with w and 1 - w. Only real parts count."""
+def _terms(logits: Floats, n: int) -> Iterator[tuple[Complex, Complex, Complex]]:
+    """Give batches of points: each one's part of the coefficient, and its row of w and of 1 - w.
+
+    Only real parts count.
+    """
     p, q = expit(logits), expit(-logits)
-    variance = float(p @ q)
+    variance = float((p * q).sum())
     # An odd number avoids z = -1, where a factor can be 0.
     points = 2 * int(4.5 * np.sqrt(variance) + abs(p.sum() - n) / 2 + 10) + 1
-    for k in range(points // 2 + 1):
-        angle = 2 * np.pi * k / points
-        if variance * (1 - np.cos(angle)) > 40:  # |φ| is below exp(-40) from here on
-            return
-        taken = p * np.exp(1j * angle)
+    angles = 2 * np.pi * np.arange(points // 2 + 1)[:, None] / points
+    angles = angles[variance * (1 - np.cos(angles[:, 0])) <= 40]  # beyond, |φ| < exp(-40)
+    for start, stop in ranges(len(angles), 10_000 / len(p)):
+        batch = angles[start:stop]
+        taken = p * np.exp(1j * batch)
         factors = q + taken
-        part = np.prod(factors) * np.exp(-1j * angle * n) * (2 if k else 1) / points
+        part = np.prod(factors, axis=1, keepdims=True) * np.exp(-1j * batch * n)
         inverse = 1 / factors
-        yield complex(part), taken * inverse, q * inverse
+        yield part * (1 + (batch > 0)) / points, taken * inverse, q * inverse
 
 
 def conditional_chances(logits: Floats, n: int) -> Chances:
     """Give the chances under conditional Poisson sampling."""
     inside, outside = np.zeros((2, len(logits)))
     for part, w, rest in _terms(logits, n):
-        inside += (part * w).real
-        outside += (part * rest).real
+        inside += (part * w).real.sum(axis=0)
+        outside += (part * rest).real.sum(axis=0)
     return inside, outside
 
 
@@ -59,11 +62,11 @@ def pareto_chances(logits: Floats, n: int) -> Chances:
             q, density = expit(-logits - t), 0.0
             for part, w, rest in _terms(logits + t, n):
                 shares = q * w
-                total = shares.sum()
+                total = shares.sum(axis=1, keepdims=True)
                 others = part * (total - shares)
-                inside += ((others + part * q) * w).real
-                outside += (others * rest).real
-                density += (part * total).real
+                inside += ((others + part * q) * w).real.sum(axis=0)
+                outside += (others * rest).real.sum(axis=0)
+                density += (part * total).real.sum()
             peak, t = max(peak, density), t + direction
     return inside, outside
 
@@ -101,18 +104,18 @@ def fit_logits(
 
 def conditional_joint(logits: Floats, n: int, units: Ints) -> Floats:
     """Give second-order probabilities of conditional Poisson sampling, but for the diagonal."""
-    parts, rows = zip(*((part, w[units]) for part, w, _ in _terms(logits, n)), strict=True)
-    w = np.array(rows)
-    return np.asarray(((w.T * parts) @ w).real / sum(parts).real)
+    batches = [(part, w[:, units]) for part, w, _ in _terms(logits, n)]
+    parts, w = (np.vstack(arrays) for arrays in zip(*batches, strict=True))
+    return np.asarray(((parts * w).T @ w).real / parts.sum().real)
 
 
 def sampford_joint(p: Floats, n: int, units: Ints) -> Floats:
     """Give those of Sampford's design, where a sample weighs its Poisson chance times Σ q."""
     q, left, right, total = 1 - p, [], [], 0.0
     for part, w, rest in _terms(logit(p), n):
-        shares = complex((q * w).sum())
-        left.append(part * w[units] * (shares / 2 + q[units] * rest[units]))
-        right.append(w[units])
-        total += (part * shares).real
-    half = (np.array(left).T @ np.array(right)).real / total
+        shares = (q * w).sum(axis=1, keepdims=True)
+        left.append(part * w[:, units] * (shares / 2 + q[units] * rest[:, units]))
+        right.append(w[:, units])
+        total += (part * shares).real.sum()
+    half = (np.vstack(left).T @ np.vstack(right)).real / total
     return np.asarray(half + half.T)

@@ -33,7 +33,7 @@ def _one_by_one(field: Field, units: Units, logs: Floats, seed: int) -> tuple[Fl
 
 @dataclass(frozen=True)
 class _Product(Design):
-    abilities = frozenset({"spread", "unequal"})
+    abilities = frozenset({"spread", "unequal", "inexact"})
     gamma: float = 10.0
     calibrate: bool = False
 
@@ -149,7 +149,7 @@ class DUST(Design):
     """
 
     name = "dust"
-    abilities = frozenset({"spread"})
+    abilities = frozenset({"spread", "inexact"})
     beta: float | None = None
     replicates: int | None = None
 

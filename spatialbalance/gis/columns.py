@@ -14,6 +14,10 @@ from spatialbalance.arrays import Flags, Floats, Ints
 from spatialbalance.errors import InputError, counted, listing, suggestion
 from spatialbalance.record import UNIT_AREA, UNIT_LEN
 
+_TRUTH = dict.fromkeys(["true", "1", "1.0", "yes"], True) | dict.fromkeys(
+    ["false", "0", "0.0", "no"], False
+)
+
 
 def require_table(frame: object, argument: str) -> None:
     """Refuse anything but a table with rows."""
@@ -125,6 +129,16 @@ def fractions(frame: pd.DataFrame, name: object, option: str) -> Floats:
         else "Correct those values.",
     )
     return values
+
+
+def flags(frame: pd.DataFrame, name: object, option: str) -> Flags:
+    """Give a column of true and false, which files bring back as numbers or text."""
+    values = complete_column(frame, name, option)
+    if not types.is_bool_dtype(values):
+        values = values.astype(str).str.strip().str.lower().map(_TRUTH)
+        fault = f"{option}: column {name!r} is neither true nor false"
+        refuse_rows(frame, values.isna().to_numpy(), fault, "Use True and False, or 1 and 0.")
+    return values.to_numpy(np.bool_)
 
 
 def classes_of(values: pd.Series, option: str) -> tuple[Ints, pd.Index]:

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
+import pyproj
 import shapely
 
 from spatialbalance.arrays import Flags, Floats
 from spatialbalance.errors import warn
 from spatialbalance.gis import sphere
 from spatialbalance.gis.columns import refuse_rows
-from spatialbalance.gis.earth import Earth, earth_of, metres_per_unit
+from spatialbalance.gis.earth import Earth, as_lists, earth_of, metres_per_unit
 from spatialbalance.gis.plane import Plane
 from spatialbalance.gis.shapes import Shapes, repaired
 
@@ -94,6 +95,15 @@ def divided(shapes: Shapes, earth: Earth, degrees: float = sphere.STEP_DEGREES) 
     shapes = shapes.copy()
     shapes[long] = shapely.segmentize(shapes[long], step)
     return shapes
+
+
+def wgs84(xy: Floats, crs: pyproj.CRS | None) -> Floats | None:
+    """Give longitude and latitude as a GPS unit shows them, if the CRS is on the Earth."""
+    earth = earth_of(crs)
+    if earth is None or not 6.3e6 < earth.geod.a < 6.4e6:
+        return None
+    transformer = pyproj.Transformer.from_crs(crs, 4326, always_xy=True)
+    return np.column_stack(transformer.transform(*as_lists(xy)))
 
 
 def warn_if_degrees(geometry: gpd.GeoSeries, xy: Floats) -> None:

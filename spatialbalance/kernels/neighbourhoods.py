@@ -5,7 +5,7 @@ import numpy as np
 from spatialbalance.arrays import Flags, Floats, Ints, Space
 from spatialbalance.kernels.distance import level_of, squared_distance, top_of
 from spatialbalance.kernels.jit import kernel
-from spatialbalance.kernels.search import Ball, gather, nearest, share_edge
+from spatialbalance.kernels.search import Ball, gather, nearest, several_nearest, share_edge
 from spatialbalance.kernels.tree import Live, Tree, remove
 
 
@@ -108,4 +108,22 @@ def nearest_squares(tree: Tree, live: Live, first: Ints) -> Floats:
     for unit in range(len(first)):
         if first[unit] == unit and nearest(tree, live, tree.points, unit, unit, found):
             squares[unit] = squared_distance(tree.caps, tree.points, unit, tree.points, found[0])
+    return squares
+
+
+@kernel
+def nearest_lists(tree: Tree, live: Live, size: int) -> Ints:
+    """List the `size` units nearest to each unit, itself included."""
+    lists, squares = np.empty((len(tree.points), size), np.int64), np.empty(size)
+    for unit in range(len(lists)):
+        several_nearest(tree, live, unit, 0, lists[unit], squares)
+    return lists
+
+
+@kernel
+def pair_squares(tree: Tree, firsts: Ints, seconds: Ints) -> Floats:
+    """Give the squared distance of each pair of units."""
+    squares = np.empty(len(firsts))
+    for k in range(len(firsts)):
+        squares[k] = squared_distance(tree.caps, tree.points, firsts[k], tree.points, seconds[k])
     return squares

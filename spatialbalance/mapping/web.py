@@ -84,7 +84,7 @@ def explore(
     layers: dict[str, tuple[Shapes, dict[str, Any]]] = {}
     facts = [["Sites (n)", f"{len(sites):,}"]]
     notes: list[str] = []
-    if not is_sites_alone(result, selected, probabilities):
+    if not is_sites_alone(result, probabilities):
         cells = voronoi_cells(result, boundary)
         steps = np.minimum(cells["mass"] / 2 * len(_MASS_COLOURS), len(_MASS_COLOURS) - 1)
         layers["Voronoi cells"] = (

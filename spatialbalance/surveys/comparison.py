@@ -17,7 +17,7 @@ from spatialbalance.gis.columns import find_geometry, names_of, numbers, unit_ex
 from spatialbalance.gis.spread import fit_space, spread_weights
 from spatialbalance.seeds import Seed, settle_seed
 from spatialbalance.surveys.options import Options
-from spatialbalance.surveys.preparation import prepare, with_rasters
+from spatialbalance.surveys.preparation import completed, prepare
 from spatialbalance.surveys.replication import replicate, selections
 
 Designs = str | Design | Sequence[str | Design] | Mapping[str, str | Design]
@@ -68,7 +68,7 @@ def compare(
     'lpm1'
     """
     replicates, seed = whole_number(replicates, "replicates", 2), settle_seed(seed)
-    frame, given = with_rasters(frame, Options.of(n, options))
+    frame, given = completed(frame, Options.of(n, options))
     names = names_of(y)
     for name in names:
         numbers(frame, name, "y")

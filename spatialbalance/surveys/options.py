@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from spatialbalance.errors import InputError, listing, suggestion
+from spatialbalance.gis.columns import names_of
 from spatialbalance.gis.rasters.covariates import named_rasters
 from spatialbalance.gis.rasters.source import Source
 from spatialbalance.gis.spread import Spread
+from spatialbalance.record import SITE_USE
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,37 @@ class Options:
     rasters: Mapping[str, Source] | None = None
     id: str | None = None
     prn: str | None = None
+    strata: str | None = None
+    allocation: str | None = None
+    allocation_by: str | None = None
+    min_per_stratum: int | None = None
+    categories: str | None = None
+    legacy: Any = None
+    legacy_kind: str | None = None
+    legacy_prob: str | None = None
+    legacy_gaps: float | None = None
+    min_distance: float | None = None
+    replacements: Any = None
+    panels: int | Sequence[int] | None = None
+
+    @property
+    def is_for_the_field(self) -> bool:
+        """Whether sites get a label, a use and an order."""
+        given = (self.strata, self.legacy, self.min_distance, self.replacements, self.panels)
+        return any(option is not None for option in given)
+
+    def design_columns(self) -> list[str]:
+        """Name the columns that the design needs in every row."""
+        spread = list(self.spread) if isinstance(self.spread, Mapping) else self.spread
+        single = [self.size, self.probabilities, self.prn, self.strata, self.categories]
+        named = [
+            *single,
+            self.allocation_by,
+            self.legacy_prob,
+            *names_of(spread),
+            *names_of(self.balance),
+        ]
+        return [name for name in named if isinstance(name, str)]
 
     @classmethod
     def of(cls, n: Any, options: Mapping[str, Any]) -> "Options":
@@ -40,9 +73,11 @@ class Options:
     def as_json(self) -> dict[str, Any]:
         """Give the options for the record, in a form that `sample` takes again with the result.
 
-        The rasters have become columns of the result by then, and are recorded apart.
+        The rasters and the legacy sites have become columns of the result by then.
         """
         given = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        if self.legacy is not None:
+            given["legacy"] = SITE_USE
         return {key: _plain(v) for key, v in given.items() if v is not None and key != "rasters"}
 
     def rasters_as_json(self) -> dict[str, Any]:

@@ -1,56 +1,167 @@
-"""Inclusion probabilities from `n`, `size` or `probabilities`."""
+"""Inclusion probabilities from `n`, `size` or `probabilities`, stratum by stratum."""
+
+import math
 
 import numpy as np
 import pandas as pd
 
-from spatialbalance.arrays import Floats
-from spatialbalance.errors import InputError, counted, warn, whole_number
+from spatialbalance.arrays import Floats, Ints, Keys
+from spatialbalance.errors import (
+    InputError,
+    counted,
+    listing,
+    number_in,
+    require_choice,
+    warn,
+    whole_number,
+)
 from spatialbalance.gis.columns import fractions, name_rows, numbers, refuse_rows
+from spatialbalance.surveys.options import Options
+from spatialbalance.surveys.strata import Strata, apportion
 
 
 def inclusion_probabilities(
-    frame: pd.DataFrame, n: int | None, size: str | None, probabilities: str | None
+    frame: pd.DataFrame, options: Options, strata: Strata, keys: Keys, least: Ints
 ) -> Floats:
-    """Give the probabilities that the options ask for."""
-    if probabilities is not None:
-        if n is not None or size is not None:
-            raise InputError(
-                f"Give probabilities or {'n' if n is not None else 'size'}, not both: the "
-                "probabilities already settle the sample size."
-            )
-        prescribed = fractions(frame, probabilities, "probabilities")
-        if not prescribed.any():
-            raise InputError(f"probabilities: column {probabilities!r} is 0 in every row.")
-        return prescribed
-    if n is None:
+    """Give the probabilities that the options ask for. An allocation keeps to the `least` sizes."""
+    if options.probabilities is not None:
+        return _prescribed(frame, options)
+    if options.n is None:
         raise InputError("Give the sample size as n, or a column of probabilities.")
-    n = whole_number(n, "n")
-    if size is None:
-        _require_enough(n, len(frame), "the frame has")
-        return np.full(len(frame), n / len(frame))
-    sizes = numbers(frame, size, "size")
-    refuse_rows(frame, sizes < 0, f"size: column {size!r} is negative", "Sizes must be 0 or more.")
-    _require_enough(n, int(np.count_nonzero(sizes)), f"{size!r} is above 0 in")
+    sizes = np.ones(len(frame)) if options.size is None else _sizes(frame, options.size)
+    if options.categories is not None:
+        strata = Strata.of(frame, options.categories, "categories", keys)
+        least = np.zeros(len(strata.labels), np.int64)
+    most = strata.sums(sizes > 0).astype(np.int64)
+    counts = _counts(frame, options, strata, sizes, least, most)
+    probabilities = np.zeros(len(frame))
+    for code, (members, n) in enumerate(zip(strata.members, counts, strict=True)):
+        _require_enough(n, most[code], strata.name(code), options.size)
+        probabilities[members] = (
+            n / len(members) if options.size is None else proportional(sizes[members], n)
+        )
     if not sizes.all():
         warn(
-            f"size: column {size!r} is 0 in {name_rows(frame, sizes == 0)}. Those units cannot "
-            "be drawn, and estimates will leave them out."
+            f"size: column {options.size!r} is 0 in {name_rows(frame, sizes == 0)}. Those units "
+            "cannot be drawn, and estimates will leave them out."
         )
-    return proportional(sizes, n)
+    if empty := [
+        label for label, n, k in zip(strata.labels, counts, most, strict=True) if k and not n
+    ]:
+        warn(
+            f"No site can be drawn from {listing(empty)}, and estimates will leave those units out."
+        )
+    return probabilities
 
 
-def _require_enough(n: int, available: int, holder: str) -> None:
+def _prescribed(frame: pd.DataFrame, options: Options) -> Floats:
+    for name in ("n", "size", "categories", "allocation", "min_per_stratum"):
+        if getattr(options, name) is not None:
+            raise InputError(
+                f"Give probabilities or {name}, not both: the probabilities already settle the "
+                "sample size."
+            )
+    prescribed = fractions(frame, options.probabilities, "probabilities")
+    if not prescribed.any():
+        raise InputError(f"probabilities: column {options.probabilities!r} is 0 in every row.")
+    return prescribed
+
+
+def _sizes(frame: pd.DataFrame, name: str) -> Floats:
+    sizes = numbers(frame, name, "size")
+    refuse_rows(frame, sizes < 0, f"size: column {name!r} is negative", "Sizes must be 0 or more.")
+    return sizes
+
+
+def _require_enough(n: float, available: int, where: str, size: str | None) -> None:
     if n > available:
-        raise InputError(f"n is {n:,}, but {holder} only {counted(available, 'unit')}. Lower n.")
+        able = "" if size is None else f" where {size!r} is above 0"
+        raise InputError(
+            f"n is {n:,}, but {where} has only {counted(available, 'unit')}{able}. Lower n."
+        )
 
 
-def proportional(sizes: Floats, n: int) -> Floats:
+def _counts(
+    frame: pd.DataFrame, options: Options, strata: Strata, sizes: Floats, least: Ints, most: Ints
+) -> list[float]:
+    """Give each stratum's sample size, or each category's expected size."""
+    is_divided = options.strata is not None or options.categories is not None
+    is_given = hasattr(options.n, "items")
+    if is_given and not is_divided:
+        raise InputError(
+            "n gives several sizes. Name the column of its keys as strata or categories."
+        )
+    for name in ("allocation", "allocation_by", "min_per_stratum"):
+        if getattr(options, name) is not None and (is_given or not is_divided):
+            raise InputError(f"{name} splits one n among strata. Give both, or leave {name} out.")
+    if is_given:
+        given = strata.matched(options.n, "n")
+        counts = [
+            number_in(n, "n", 0) if options.categories else whole_number(n, "n", 0) for n in given
+        ]
+        if not any(counts):
+            raise InputError(f"n is 0 for every {strata.noun}.")
+        return counts
+    n = whole_number(options.n, "n")
+    _require_enough(n, int(most.sum()), "the frame", options.size)
+    if not is_divided:
+        return [n]
+    minimum = 1 if options.min_per_stratum is None else options.min_per_stratum
+    least = np.minimum(np.maximum(least, whole_number(minimum, "min_per_stratum", 0)), most)
+    if least.sum() > n:
+        raise InputError(
+            f"n is {n:,}, but the {len(most):,} strata need {least.sum():,} sites at least. "
+            "Raise n, merge strata, or lower min_per_stratum."
+        )
+    return apportion(n, _allocation_weights(frame, options, strata, sizes), least, most).tolist()
+
+
+def _allocation_weights(
+    frame: pd.DataFrame, options: Options, strata: Strata, sizes: Floats
+) -> Floats:
+    allocation = options.allocation or "proportional"
+    require_choice("allocation", allocation, ["proportional", "equal", "neyman"])
+    if allocation != "neyman":
+        if options.allocation_by is not None:
+            raise InputError("allocation_by is for allocation='neyman'. Add that, or leave it out.")
+        return (
+            strata.sums(sizes / sizes.max())
+            if allocation == "proportional"
+            else np.ones(len(strata.labels))
+        )
+    if options.allocation_by is None and options.size is None:
+        raise InputError(
+            "Neyman allocation needs a column that varies as the survey's variable is expected "
+            "to. Name it as allocation_by."
+        )
+    values = (
+        sizes
+        if options.allocation_by is None
+        else numbers(frame, options.allocation_by, "allocation_by")
+    )
+    return np.array([len(m) * values[m].std(ddof=min(1, len(m) - 1)) for m in strata.members])
+
+
+def whole_sizes(probabilities: Floats, strata: Strata, option: str) -> Ints:
+    """Give each stratum's sample size, for an option that needs it to be a whole number."""
+    sums = strata.sums(probabilities)
+    for code in np.flatnonzero(~np.isclose(sums, sums.round(), rtol=1e-9, atol=0))[:1]:
+        raise InputError(
+            f"{option} needs a fixed size, and the probabilities of {strata.name(code)} sum to "
+            f"{sums[code]:.6g}. Make that a whole number."
+        )
+    return sums.round().astype(np.int64)
+
+
+def proportional(sizes: Floats, n: float) -> Floats:
     """Share n in proportion to sizes, capping at 1 and sharing the excess among the rest."""
+    if n == 0:
+        return np.zeros(len(sizes))
     if n == np.count_nonzero(sizes):
         return (sizes > 0).astype(np.float64)
     sizes = np.ldexp(sizes, -np.frexp(sizes.max())[1])  # exact, and keeps the sum finite
     ascending = np.sort(sizes)  # also makes rounding independent of row order
-    largest, totals = ascending[::-1][:n], np.cumsum(ascending)[::-1][:n]
-    capped = int(np.argmax((n - np.arange(n)) * largest <= totals))
+    largest, totals = ascending[::-1][: math.ceil(n)], np.cumsum(ascending)[::-1][: math.ceil(n)]
+    capped = int(np.argmax((n - np.arange(len(largest))) * largest <= totals))
     shares = (n - capped) * (sizes / ascending[: len(sizes) - capped].sum())
     return np.where(shares > 1 - 1e-14, 1.0, shares)

@@ -1,15 +1,16 @@
 """`sample`, the one way in to every design."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from spatialbalance.arrays import Flags
 from spatialbalance.designs.base import Design
 from spatialbalance.errors import warn
 from spatialbalance.gis.columns import require_free_columns, require_table
+from spatialbalance.gis.outline import Boundary
 from spatialbalance.gis.rasters.source import Source
 from spatialbalance.gis.spread import Spread
 from spatialbalance.record import (
@@ -17,13 +18,15 @@ from spatialbalance.record import (
     FORMAT_VERSION,
     INCL_PROB,
     KEY,
+    OWN_COLUMNS,
     SELECTED,
-    SITE_ORDER,
-    Record,
+    UNIT_AREA,
+    UNIT_LEN,
 )
 from spatialbalance.seeds import Seed, settle_seed
+from spatialbalance.surveys.labels import field_columns
 from spatialbalance.surveys.options import Options
-from spatialbalance.surveys.preparation import Prepared, prepare, with_rasters
+from spatialbalance.surveys.preparation import Prepared, completed, prepare
 from spatialbalance.version import __version__
 
 Frame = TypeVar("Frame", bound=pd.DataFrame)
@@ -31,7 +34,7 @@ Frame = TypeVar("Frame", bound=pd.DataFrame)
 
 def sample(
     frame: Frame,
-    n: int | None = None,
+    n: int | Mapping[Any, float] | None = None,
     design: str | Design = "auto",
     *,
     size: str | None = None,
@@ -41,6 +44,18 @@ def sample(
     rasters: Mapping[str, Source] | None = None,
     id: str | None = None,
     prn: str | None = None,
+    strata: str | None = None,
+    allocation: str | None = None,
+    allocation_by: str | None = None,
+    min_per_stratum: int | None = None,
+    categories: str | None = None,
+    legacy: str | Boundary | None = None,
+    legacy_kind: str | None = None,
+    legacy_prob: str | None = None,
+    legacy_gaps: float | None = None,
+    min_distance: float | None = None,
+    replacements: int | Mapping[Any, int] | None = None,
+    panels: int | Sequence[int] | None = None,
     seed: Seed = None,
     overwrite: bool = False,
 ) -> Frame:
@@ -51,12 +66,12 @@ def sample(
     frame : GeoDataFrame
         A unit per row, in any CRS. Polygons and lines stand at their centroids. A plain
         DataFrame works when `spread` names its columns, or the design needs no distance.
-    n : int
-        The sample size.
+    n : int or mapping
+        The sample size, or one for each stratum or category.
     design : str or design object
         A name such as "lcps" or "lpm1", or an object with parameters, such as
         ``SCPS(order="list")``. "auto" takes LCPS when N²/n is at most 2,000,000 and N at most
-        100,000, and LPM 1 otherwise.
+        100,000, and LPM 1 otherwise or with `min_distance`. With `balance` it takes the local cube.
     size : str, optional
         A column to which the probabilities are proportional, capped at 1.
     probabilities : str, optional
@@ -65,10 +80,43 @@ def sample(
     spread : list of str, or mapping from str to float, default ["geometry"]
         What distance is measured on. Numbers are z-scored, classes are equally far apart, and
         "geometry" counts as two variables. A weight multiplies the distance on its variable.
+    balance : list of str, optional
+        Columns, the most important first, whose totals the cube designs reproduce.
+    rasters : mapping from str to a path, an open rasterio dataset or a `Raster`, optional
+        Each becomes a column, which the other options may name. See `extract_rasters`.
     id : str, optional
         A column that identifies units. The sample then does not depend on row order.
     prn : str, optional
         A column of permanent random numbers from 0 to 1, which decide the units.
+    strata : str, optional
+        A column whose classes are sampled apart, each with a fixed size.
+    allocation : {"proportional", "equal", "neyman"}, optional
+        How one `n` is split. The default is in proportion to the strata's units, or their `size`.
+    allocation_by : str, optional
+        The column whose standard deviations Neyman allocation follows; by default `size`.
+    min_per_stratum : int, default 1
+        The least number of sites that an allocation gives a stratum.
+    categories : str, optional
+        Like `strata`, but the sizes are only expected, and the sample is spread across classes.
+    legacy : str, GeoDataFrame or path, optional
+        Sites that are already there: a column of flags, or a layer in any CRS. They count toward
+        `n`. Those that match no unit are added as rows, or left out if outside the frame.
+    legacy_kind : {"handpicked", "probability"}, optional
+        Hand-picked sites, the default, stand only for themselves. Those of an earlier probability
+        sample are weighed as the new ones are.
+    legacy_prob : str, optional
+        A column with every unit's probability in that earlier sample, if it was not in
+        proportion to the present one.
+    legacy_gaps : float, optional
+        From 0 to 1: how far probabilities are lowered beside legacy sites, so that new sites fill
+        the gaps. By default 0.5 for hand-picked sites and 1 for the others.
+    min_distance : float, optional
+        The least distance between sites, reserves included, in metres.
+    replacements : int or mapping, optional
+        The number of reserve sites, in all or for each stratum. They are not `selected`; use them
+        in the order of `site_order`, and then call `adjust_weights`. 0 only labels the sites.
+    panels : int or list of int, optional
+        Split the sites into this many panels, or panels of these sizes, each spread by itself.
     seed : int or numpy.random.Generator, optional
         The same frame, options and seed give the same sample. With none, one is drawn.
     overwrite : bool
@@ -78,7 +126,8 @@ def sample(
     -------
     GeoDataFrame
         A copy of the frame with `incl_prob`, `selected` and `design_wt`. The record of the
-        draw, its seed included, is in ``attrs["spatialbalance"]``.
+        draw, its seed included, is in ``attrs["spatialbalance"]``. `strata` and the options
+        after it also add `site_label`, `site_use` and `site_order`; see docs/conventions.md.
 
     Examples
     --------
@@ -87,40 +136,48 @@ def sample(
     >>> int(result.selected.sum()), result.attrs["spatialbalance"]["design"]
     (30, 'lcps')
     """
-    require_table(frame, "frame")
-    require_free_columns(frame, [INCL_PROB, SELECTED, DESIGN_WT], overwrite)
+    given = locals()
+    options = Options(**{field.name: given[field.name] for field in dataclasses.fields(Options)})
     seed = settle_seed(seed)
-    options = Options(n, size, probabilities, spread, balance, rasters, id, prn)
-    extended, rest = with_rasters(frame, options, overwrite)
-    prepared = prepare(extended, design, rest)
-    plan, columns = prepared.plan, {}
-    selected, inclusion = plan.draw(seed), plan.probabilities
-    if plan.sequence is not None and prepared.design.can("sequence"):
-        columns[SITE_ORDER] = np.zeros(len(frame), np.int64)
-        columns[SITE_ORDER][plan.sequence(seed)] = np.arange(selected.sum()) + 1
-    require_free_columns(frame, columns, overwrite)
+    extended, rest = completed(require_drawable(frame, overwrite), options, overwrite)
+    return drawn(prepare(extended, design, rest), seed, rasters=options.rasters_as_json())
+
+
+def _columns_of_a_draw(frame: pd.DataFrame) -> list[str]:
+    return [
+        name for name in OWN_COLUMNS if name in frame.columns and name not in (UNIT_AREA, UNIT_LEN)
+    ]
+
+
+def require_drawable(frame: Frame, overwrite: bool) -> Frame:
+    """Refuse a frame with columns that a draw adds, or that estimates would take for its own."""
+    require_table(frame, "frame")
+    require_free_columns(frame, _columns_of_a_draw(frame), overwrite)
+    return frame
+
+
+def drawn(prepared: Prepared, seed: int, **further: Any) -> Any:
+    """Draw, and give the result with its record, to which `further` is added."""
+    plan, frame = prepared.plan, prepared.frame
+    selected, columns = field_columns(prepared, seed)
     if plan.caveat:
         warn(plan.caveat)
-    weights = np.divide(1, inclusion, out=np.zeros(len(frame)), where=selected)
-    result = extended.copy().assign(
-        **{INCL_PROB: inclusion, SELECTED: selected, DESIGN_WT: weights}, **columns
-    )
-    result.attrs = {**result.attrs, KEY: _record(prepared, seed, selected)}
-    return result
-
-
-def _record(prepared: Prepared, seed: int, selected: Flags) -> Record:
-    return {
+    weights = np.divide(1, plan.probabilities, out=np.zeros(len(frame)), where=selected)
+    columns = {INCL_PROB: plan.probabilities, SELECTED: selected, DESIGN_WT: weights, **columns}
+    result = frame.drop(columns=_columns_of_a_draw(frame)).assign(**columns)
+    record = {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
         "design": prepared.design.name,
         "parameters": prepared.design.parameters(),
         "options": prepared.options.as_json(),
         "seed": seed,
-        "probabilities": prepared.plan.exactness,
+        "probabilities": plan.exactness,
         "fixed_size": prepared.design.fixed_size,
         "frame_size": len(selected),
         "sample_size": int(selected.sum()),
         "axes": prepared.axes,
-        "details": prepared.plan.details,
+        "details": plan.details,
     }
+    result.attrs = {**frame.attrs, KEY: record | {key: v for key, v in further.items() if v != {}}}
+    return result

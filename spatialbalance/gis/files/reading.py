@@ -1,41 +1,247 @@
 """Opening a frame, or a saved sample with its record."""
 
+import json
 import os
-from pathlib import Path
+import warnings
+import zipfile
+from pathlib import Path, PurePosixPath
+from typing import Any
 
 import geopandas as gpd
+import pandas as pd
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from spatialbalance.errors import InputError, listing
+from spatialbalance.gis.files import columns, places
+from spatialbalance.gis.files.delimited import unguarded
+from spatialbalance.gis.files.geopackage import CELLS_KEY, STYLES
+from spatialbalance.gis.files.side_file import Side, read_side, restored
+from spatialbalance.gis.files.text import read_text_table
+from spatialbalance.gis.files.vectors import KML_FIELDS
+from spatialbalance.gis.files.workbook import read_sheet
+from spatialbalance.gis.limits import MOST_UNITS, require_room
 from spatialbalance.record import KEY, parse_record
 
+TEXT = {".csv", ".tsv", ".tab", ".txt"}
+WORKBOOK = {".xlsx", ".xlsm"}
+PARQUET = {".parquet", ".geoparquet"}
+RASTER = {".tif", ".tiff", ".img", ".asc", ".jp2", ".nc", ".vrt"}
+_VECTOR = {".gpkg", ".shp", ".zip", ".geojson", ".json", ".fgb", ".kml", ".kmz", ".gdb"}
 
-def read_frame(path: str | os.PathLike[str], *, layer: str | None = None) -> gpd.GeoDataFrame:
-    """Read a frame, or a sample that `write_sample` saved, from a GeoPackage.
+_MOST_TEXT_BYTES = 2**30  # text is parsed whole, and takes several times its size
+_MOST_UNPACKED_BYTES = 2**33
+_WAY_OUT = "Clip it first, or sample it as GeoParquet with spatialbalance.distributed.sample."
+
+
+def read_frame(
+    path: str | os.PathLike[str],
+    *,
+    crs: Any = None,
+    x: str | None = None,
+    y: str | None = None,
+    layer: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    max_units: int = MOST_UNITS,
+) -> gpd.GeoDataFrame:
+    """Read a frame, or a sample that `write_sample` saved.
 
     Parameters
     ----------
     path : path
-        The file.
+        A GeoPackage, Shapefile (also zipped), GeoJSON, FlatGeobuf, GeoParquet, KML, CSV or
+        Excel file. A table with no coordinates and no WKT gives a plain DataFrame.
+    crs : optional
+        The CRS of a file that states none, as in 28992 or "EPSG:4326". Columns named like
+        longitude and latitude are taken as WGS 84 unless their values say otherwise.
+    x, y : str, optional
+        The columns of a table's coordinates, if their names do not tell.
     layer : str, optional
-        The layer to read, needed when the file has several.
+        The layer or sheet, needed when the file has several.
+    encoding, decimal : str, optional
+        The text encoding, and the decimal mark ("." or ","), where the file leaves them unclear.
+    max_units : int
+        Refuse a file with more rows.
+
+    Examples
+    --------
+    >>> import spatialbalance as sb
+    >>> houses = sb.read_frame("data/baltimore.csv")
+    >>> len(houses), houses.geometry.iloc[0].wkt, houses.crs
+    (211, 'POINT (907 534)', None)
     """
     path = Path(path)
+    _require_readable(path)
+    suffix, side = path.suffix.lower(), read_side(path)
+    crs = None if crs is None else places.parse_crs(crs)
+    if suffix in TEXT | WORKBOOK:
+        frame = _read_table(path, layer, encoding, decimal, side)
+        require_room(len(frame), max_units, f"{path.name} has", _WAY_OUT)
+    elif suffix in PARQUET:
+        frame = _read_parquet(path, max_units)
+    else:
+        frame = _read_layer(path, layer, encoding, max_units)
+    if side:
+        frame = _as_saved(frame, side, suffix)
+    if isinstance(frame, gpd.GeoDataFrame):
+        if x is not None or y is not None:
+            raise InputError(f"{path.name} has a geometry of its own. Leave x and y out.")
+        frame = _with_crs(frame, crs, path.name)
+    elif KEY not in frame.attrs:
+        frame = places.with_geometry(frame, crs, x, y, path.name)
+    return frame
+
+
+def read_table(path: Path, encoding: str | None, decimal: str | None) -> pd.DataFrame:
+    """Read a table of field data, with no geometry."""
+    _require_readable(path)
+    if path.suffix.lower() not in TEXT | WORKBOOK:
+        frame = read_frame(path)
+        return pd.DataFrame(frame.loc[:, frame.dtypes != "geometry"])
+    return _read_table(path, None, encoding, decimal, {})
+
+
+def _require_readable(path: Path) -> None:
+    suffix = path.suffix.lower()
     if not path.exists():
         raise InputError(f"There is no file {str(path)!r}. Check the name and the folder.")
+    if suffix in RASTER:
+        raise InputError(f"{path.name} is a raster. Make a frame of it with frame_from_raster.")
+    if suffix not in TEXT | WORKBOOK | PARQUET | _VECTOR:
+        known = listing(sorted(TEXT | WORKBOOK | PARQUET | _VECTOR), 30)
+        raise InputError(f"{path.name} is in no format that is read. Save it as one of {known}.")
+    if path.is_dir():
+        if suffix not in PARQUET | {".gdb"}:
+            raise InputError(f"{str(path)!r} is a folder. Give the name of a file.")
+        return
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{str(path)!r} may not be read. Check its permissions.")
+    size, limit = path.stat().st_size, _MOST_TEXT_BYTES
+    if suffix in {".zip", ".kmz", *WORKBOOK} and zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+        limit = _MOST_UNPACKED_BYTES if suffix == ".zip" else limit
+    if suffix not in {".gpkg", ".shp", ".fgb", *PARQUET} and size > limit:
+        raise InputError(
+            f"{path.name} holds {size / 2**30:.1f} GB, and the limit for this format is "
+            f"{limit / 2**30:g} GB. Convert it to GeoPackage or GeoParquet."
+        )
+
+
+def _read_table(
+    path: Path, layer: str | None, encoding: str | None, decimal: str | None, side: Side
+) -> pd.DataFrame:
+    if path.suffix.lower() in WORKBOOK:
+        cells, separator = read_sheet(path, layer), ""
+    elif layer is not None:
+        raise InputError(f"{path.name} has no layers. Leave layer out.")
+    else:
+        cells, separator = read_text_table(path, encoding)
+    if side:
+        cells = cells.apply(unguarded)
+    table = columns.named(cells, path.name)
+    text = [column["stored"] for column in side.get("columns", []) if column["kind"] == "text"]
+    return columns.typed(table, separator, decimal or (None if separator else "."), text, path.name)
+
+
+def _read_parquet(path: Path, max_units: int) -> pd.DataFrame:
+    import pyarrow
+    import pyarrow.dataset
+
     try:
-        layers = [str(name) for name, _ in pyogrio.list_layers(path)]
-        if layer is None and len(layers) == 1:
-            layer = layers[0]
-        if layer not in layers:
-            raise InputError(
-                f"{path.name} has the layers {listing(layers, 30)}. Give one as layer."
-            )
-        frame = gpd.read_file(path, layer=layer)
-        metadata = pyogrio.read_info(path, layer=layer)["layer_metadata"] or {}
-    except (DataSourceError, DataLayerError) as error:
+        dataset = pyarrow.dataset.dataset(path)
+        require_room(dataset.count_rows(), max_units, f"{path.name} has", _WAY_OUT)
+        metadata = dataset.schema.metadata or {}
+        frame = gpd.read_parquet(path) if b"geo" in metadata else pd.read_parquet(path)
+    except (pyarrow.ArrowException, OSError) as error:
         raise InputError(f"{path.name} cannot be read: {error}") from error
-    if KEY in metadata:
+    if record := frame.attrs.get(KEY):
+        frame.attrs[KEY] = parse_record(json.dumps(record), path.name)
+    return frame
+
+
+def _read_layer(
+    path: Path, layer: str | None, encoding: str | None, max_units: int
+) -> pd.DataFrame:
+    source: str | Path = path
+    try:
+        if path.suffix.lower() == ".zip":
+            source, layer = _shapefile_in(path, layer), None
+        layer = _choose_layer(source, layer, path.name)
+        described = pyogrio.read_info(source, layer=layer, encoding=encoding)
+        require_room(described["features"], max_units, f"{path.name} has", _WAY_OUT)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Measured \\(M\\)")
+            frame = pyogrio.read_dataframe(source, layer=layer, encoding=encoding)
+    except (DataSourceError, DataLayerError, zipfile.BadZipFile) as error:
+        parts = " A Shapefile needs its .shx and .dbf beside it." * (path.suffix.lower() == ".shp")
+        raise InputError(f"{path.name} cannot be read: {error}{parts}") from error
+    except (UnicodeError, LookupError) as error:
+        raise InputError(
+            f"The text in {path.name} cannot be decoded ({error}). Give its encoding, such as "
+            "encoding='cp1252'."
+        ) from error
+    if "KML" in described["driver"]:
+        added = frame[[name for name in frame.columns if name.lower() in KML_FIELDS]]
+        frame = frame.drop(columns=added.columns[(added.isna() | added.isin(["", -1, 0])).all()])
+    if KEY in (metadata := described["layer_metadata"] or {}):
         frame.attrs[KEY] = parse_record(metadata[KEY], path.name)
+    return frame
+
+
+def _shapefile_in(path: Path, layer: str | None) -> str:
+    """Find a Shapefile in any folder of a zip file."""
+    with zipfile.ZipFile(path) as archive:
+        members = [PurePosixPath(name) for name in archive.namelist()]
+    found = [m for m in members if m.suffix.lower() == ".shp" and not m.name.startswith("._")]
+    chosen = [member for member in found if layer in (None, member.stem, str(member))]
+    if len(chosen) != 1:
+        holds = (
+            f"the layers {listing(map(str, found), 30)}. Give one as layer"
+            if found
+            else "no Shapefile. Unpack it"
+        )
+        raise InputError(f"{path.name} has {holds}.")
+    return f"/vsizip/{{{path.resolve()}}}/{chosen[0]}"
+
+
+def _choose_layer(source: str | Path, layer: str | None, name: str) -> str:
+    """Take the only layer, not counting the styles and the cells that go with a sample."""
+    layers = [str(found) for found, _ in pyogrio.list_layers(source) if found != STYLES]
+    if layer is None and len(layers) > 1:
+        described = {one: pyogrio.read_info(source, layer=one)["layer_metadata"] for one in layers}
+        layers = [one for one in layers if CELLS_KEY not in (described[one] or {})]
+    if layer is None and len(layers) == 1:
+        return layers[0]
+    if layer is None or layer not in layers:
+        raise InputError(f"{name} has the layers {listing(layers, 30)}. Give one as layer.")
+    return layer
+
+
+def _as_saved(frame: pd.DataFrame, side: Side, suffix: str) -> pd.DataFrame:
+    if suffix in TEXT and side.get("wkt") in frame.columns:
+        frame = places.from_wkt(frame, side["wkt"], side["crs"])
+    elif isinstance(frame, gpd.GeoDataFrame) and suffix == ".kml":
+        frame = frame.set_geometry(frame.geometry.force_2d()).to_crs(side["crs"])
+    elif isinstance(frame, gpd.GeoDataFrame) and suffix != ".shp":  # a .prj is more recent, if any
+        frame = frame.set_crs(side["crs"], allow_override=True)
+    frame = restored(frame.drop(columns=side.get("added", []), errors="ignore"), side)
+    frame.attrs = {KEY: side["record"]} if side["record"] else {}
+    return frame
+
+
+def _with_crs(frame: gpd.GeoDataFrame, crs: Any, name: str) -> gpd.GeoDataFrame:
+    if crs is not None and (frame.crs is None or not frame.crs.equals(crs, ignore_axis_order=True)):
+        # GeoJSON that states no CRS is read as WGS 84, whatever its values.
+        is_impossible = (
+            frame.crs and frame.crs.is_geographic and abs(frame.total_bounds).max() > 360
+        )
+        if frame.crs is not None and not is_impossible:
+            raise InputError(
+                f"{name} states the CRS {frame.crs.name!r}. Leave crs out; to convert the frame, "
+                "use its to_crs method."
+            )
+        frame = frame.set_crs(crs, allow_override=True)
+    places.refuse_swapped(frame, name)
     return frame

@@ -126,10 +126,10 @@ def _coverage(grid: Grid, shapes: Shapes, block: Block) -> tuple[Ints, Ints, Flo
     from exactextract.raster import NumPyRasterSource
 
     top, bottom, left, right = block
-    blank = NumPyRasterSource(
-        np.zeros((bottom - top, right - left), np.int8), left, -bottom, right, -top
-    )
-    upright = gpd.GeoDataFrame(geometry=shapely.transform(shapes, lambda xy: xy * [1, -1]))
+    plane = pyproj.CRS(3857)  # exactextract needs some CRS, and uses none
+    zeros = np.zeros((bottom - top, right - left), np.int8)
+    blank = NumPyRasterSource(zeros, left, -bottom, right, -top, srs_wkt=plane.to_wkt())
+    upright = gpd.GeoDataFrame(geometry=shapely.transform(shapes, lambda xy: xy * [1, -1]), crs=plane)
     found = [row["properties"] for row in exact_extract(blank, upright, ["cell_id", "coverage"])]
     owners = np.repeat(np.arange(len(shapes)), [len(row["cell_id"]) for row in found])
     cells = np.concatenate([row["cell_id"] for row in found]).astype(np.int64)

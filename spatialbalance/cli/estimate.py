@@ -1,0 +1,87 @@
+"""`spatialbalance estimate`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from spatialbalance.cli import flags
+from spatialbalance.errors import InputError
+
+
+def estimate(
+    sample_path: flags.SamplePath,
+    variable: Annotated[
+        list[str], Option("-y", "--variable", help="A measured column. Repeat it for several.")
+    ],
+    data_path: Annotated[
+        Path | None,
+        Argument(metavar="[DATA]", help="The crew's table, if the sample lacks the values."),
+    ] = None,
+    statistic: Annotated[
+        str, Option(help="total, mean, ratio, proportion, cdf or quantile.")
+    ] = "total",
+    on: Annotated[str | None, Option(help="The column of DATA that names the sites.")] = None,
+    status: Annotated[
+        str | None, Option(help="A column with sampled, not_target or not_reached.")
+    ] = None,
+    adjust_by: Annotated[
+        str | None, Option(help="Classes in which sites stand in for others.")
+    ] = None,
+    by: Annotated[list[str] | None, Option(help="A column of domains.")] = None,
+    x: Annotated[
+        str | None, Option("-x", help="A ratio's denominator, or a total's auxiliary.")
+    ] = None,
+    x_total: Annotated[float | None, Option(help="The known total of that auxiliary.")] = None,
+    at: Annotated[
+        list[float] | None, Option(help="A value for cdf, or a level for quantile.")
+    ] = None,
+    variance: Annotated[
+        str | None, Option(help="nearest, local_mean, srs, poisson or syg.")
+    ] = None,
+    neighbours: Annotated[int | None, Option(help="How many sites each is compared with.")] = None,
+    confidence: Annotated[float, Option(help="The level of the intervals.")] = 0.95,
+    panel: Annotated[int | None, Option(help="Estimate from this panel alone.")] = None,
+    weight: Annotated[str | None, Option(help="The weights of a sample drawn elsewhere.")] = None,
+    strata: Annotated[str | None, Option(help="The strata of a sample drawn elsewhere.")] = None,
+    layer: Annotated[str | None, Option(help="The sample's layer, if there are several.")] = None,
+    encoding: Annotated[str | None, Option(help="The text encoding of DATA.")] = None,
+    decimal: Annotated[str | None, Option(help="The decimal mark of DATA.")] = None,
+    table_path: flags.TablePath = None,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Join a crew's measurements to a saved sample, and estimate with confidence intervals."""
+    from spatialbalance.analysis.adjusting import adjust_weights
+    from spatialbalance.cli import output, parsing
+    from spatialbalance.gis.files.reading import read_frame
+    from spatialbalance.surveys import estimating
+    from spatialbalance.surveys.field_data import with_field_data
+
+    output.require_file(table_path, [".csv"], overwrite)
+    if adjust_by is not None and status is None:
+        raise InputError("--adjust-by shapes the adjustment that --status asks for. Add --status.")
+    result = read_frame(sample_path, layer=layer)
+    names, domains = (
+        parsing.names_in(variable, result.columns),
+        parsing.names_in(by, result.columns),
+    )
+    if data_path is not None:
+        wanted = [name for name in (*names, *domains, x, adjust_by) if name is not None]
+        result = with_field_data(result, data_path, wanted, on, status, encoding, decimal)
+    if status is not None:
+        result = adjust_weights(result, status, by=adjust_by)
+    options: dict[str, Any] = {
+        "variance": variance,
+        "neighbours": neighbours,
+        "confidence": confidence,
+    }
+    options |= {
+        "x": x,
+        "x_total": x_total,
+        "at": at or None,
+        "panel": panel,
+        "weight": weight,
+        "strata": strata,
+    }
+    table = estimating.estimate(result, names, statistic, by=domains, **options)
+    output.show_table(table, table, table_path)

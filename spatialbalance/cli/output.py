@@ -1,0 +1,88 @@
+"""What the commands print and write."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from typer import echo
+
+from spatialbalance.cli.flags import Saving
+from spatialbalance.errors import InputError, counted
+from spatialbalance.gis.files.atomic import replacing, require_writable
+from spatialbalance.gis.files.delimited import write_guarded
+from spatialbalance.gis.outline import as_table
+from spatialbalance.record import SITE_USE, record_of
+from spatialbalance.surveys.baseline import balance_beside_srs
+from spatialbalance.surveys.saving import require_format_fits, require_target, write_sample
+
+
+def require_file(path: Path | None, endings: list[str], overwrite: bool) -> None:
+    """Refuse, before any work, a file that could not be written."""
+    if path is not None:
+        if path.suffix.lower() not in endings:
+            raise InputError(f"{path}: the name must end in {' or '.join(endings)}.")
+        require_writable(path, overwrite)
+
+
+def require_outputs(saving: Saving) -> None:
+    """Do so for a sample and its map."""
+    for path in saving.output or []:
+        require_target(path, saving.overwrite)
+    require_file(saving.map_path, [".html", ".htm"], saving.overwrite)
+    if saving.boundary is not None:
+        as_table(saving.boundary, None, "--boundary")
+
+
+def report(result: pd.DataFrame) -> None:
+    """Say what was drawn, and how well it is spread."""
+    record = record_of(result)
+    uses = result[SITE_USE].value_counts() if SITE_USE in result.columns else {}
+    echo(
+        f"Drew {record['sample_size']:,} of {counted(record['frame_size'], 'unit')} "
+        f"with {record['design']}, seed {record['seed']}."
+    )
+    if set(uses.keys()) - {"base"}:
+        echo("Sites: " + ", ".join(f"{count:,} {use}" for use, count in uses.items()) + ".")
+    if (balances := balance_beside_srs(result)) is not None:
+        echo("Voronoi balance (lower is better):")
+        echo(f"  this sample           {balances.sample:.3f}")
+        echo(f"  simple random sample  {balances.srs:.3f}  (mean of {balances.draws:,})")
+
+
+def save(result: pd.DataFrame, saving: Saving, **map_options: Any) -> None:
+    """Write a sample and its map. All is checked first, so that an error leaves no file behind."""
+    page = None
+    for path in saving.output or []:
+        require_format_fits(result, path)
+    if saving.map_path is not None:
+        from spatialbalance.mapping import explore
+
+        page = explore(result, boundary=saving.boundary, **map_options)
+    for path in saving.output or []:
+        write_sample(
+            result,
+            path,
+            sites_only=saving.sites_only,
+            boundary=saving.boundary,
+            overwrite=saving.overwrite,
+        )
+        echo(f"Wrote {path}")
+    if page is not None and saving.map_path is not None:
+        with replacing(saving.map_path) as draft:
+            page.save(draft)
+        echo(f"Wrote {saving.map_path}")
+    if not saving.output:
+        echo("The sample was not saved. To save it, add -o sites.gpkg and the seed above.")
+
+
+def show_table(shown: pd.DataFrame, full: pd.DataFrame, path: Path | None) -> None:
+    """Print a table, and write it with all its columns and digits."""
+    echo(shown.reset_index().to_string(index=False, float_format=_short))
+    if path is not None:
+        with replacing(path) as draft:
+            write_guarded(full.reset_index(), draft)
+        echo(f"Wrote {path}")
+
+
+def _short(value: float) -> str:
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.5g}"

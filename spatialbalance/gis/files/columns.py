@@ -1,0 +1,95 @@
+"""Turning a table of text into named columns of numbers, flags and text."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from spatialbalance.errors import InputError, listing, require_choice
+from spatialbalance.gis.columns import loosely
+from spatialbalance.record import OWN_COLUMNS
+
+_MISSING = ["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null"]
+_SPACES = " \u00a0\u202f\u2009'\u2019"  # as between thousands
+
+
+def _number(decimal: str, thousands: str) -> str:
+    whole = rf"(?:0|[1-9][0-9]{{0,17}}|[1-9][0-9]{{0,2}}(?:[{thousands}{_SPACES}][0-9]{{3}})+)"
+    return rf"[-+−]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
+
+
+# A leading zero marks an id, and so does not match.
+_NUMBERS = {".": _number(".", ","), ",": _number(",", ".")}
+
+
+def named(cells: pd.DataFrame, origin: str) -> pd.DataFrame:
+    """Take the first row for the names, and drop the rows and nameless columns that are empty."""
+    cells = cells.fillna("")
+    filled = cells.apply(lambda values: values.str.strip() != "")
+    cells = cells.loc[filled.any(axis=1), filled.any(axis=0)]
+    own = {loosely(name): name for name in OWN_COLUMNS}
+    names = [" ".join(name.split()) or f"column_{k}" for k, name in enumerate(cells.iloc[0], 1)]
+    names = [own.get(loosely(name), name) for name in names]
+    if all(re.fullmatch(r"[-+]?\d*[.,]?\d+", name) for name in names):
+        raise InputError(f"{origin} starts with numbers, not with a header. Name its columns.")
+    if repeated := {name for name in names if names.count(name) > 1}:
+        raise InputError(f"{origin} has several columns named {listing(repeated)}. Rename them.")
+    return cells.iloc[1:].set_axis(names, axis=1).reset_index(drop=True)
+
+
+def typed(
+    table: pd.DataFrame, separator: str, decimal: str | None, text: Collection[str], origin: str
+) -> pd.DataFrame:
+    """Convert the columns that hold only numbers or flags, but for those named in `text`."""
+    if decimal is not None:
+        require_choice("decimal", decimal, _NUMBERS)
+    trimmed = {name: table[name].str.strip() for name in table if name not in text}
+    present = {name: values[~values.isin(_MISSING)] for name, values in trimmed.items()}
+    readings = {name: _decimal_marks(values) for name, values in present.items()}
+    shown = {marks[0] for marks in readings.values() if len(marks) == 1}
+    decimal = decimal or (shown.pop() if len(shown) == 1 else None)
+    columns = {name: table[name].mask(table[name] == "") for name in table if name in text}
+    for name, values in present.items():
+        if readings[name]:
+            mark = _mark_of(values, readings[name], decimal, separator, origin)
+            columns[name] = _numbers(values, mark).reindex(table.index)
+        elif len(values) == len(table) and values.str.lower().isin(["true", "false"]).all():
+            columns[name] = values.str.lower() == "true"
+        else:
+            columns[name] = trimmed[name].mask(trimmed[name] == "")
+    return pd.DataFrame({name: columns[name] for name in table})
+
+
+def _decimal_marks(values: pd.Series) -> list[str]:
+    """Give the marks with which a column is all numbers."""
+    return [
+        mark
+        for mark, pattern in _NUMBERS.items()
+        if values.head(100).str.fullmatch(pattern).all() and values.str.fullmatch(pattern).all()
+    ]
+
+
+def _mark_of(
+    values: pd.Series, marks: list[str], decimal: str | None, separator: str, origin: str
+) -> str:
+    """Choose a column's decimal mark. Values like 1,234 follow the rest of the file."""
+    if len(marks) == 1 or decimal is not None:
+        return decimal if decimal in marks else marks[0]
+    with_comma = values[values.str.contains(",", regex=False)]
+    if len(with_comma) and separator != ";":
+        raise InputError(
+            f"{origin}: in column {values.name!r}, the comma of {with_comma.iloc[0]!r} may mark "
+            "decimals or thousands. Say which with decimal=',' or decimal='.'."
+        )
+    return "," if len(with_comma) else "."
+
+
+def _numbers(values: pd.Series, mark: str) -> pd.Series:
+    thousands = "," if mark == "." else "."
+    if values.str.contains(f"[,−{thousands}{_SPACES}]").any():
+        values = values.str.replace(f"[{thousands}{_SPACES}]", "", regex=True)
+        values = values.str.replace(",", ".").str.replace("−", "-")
+    is_whole = len(values) and values.str.fullmatch(r"[-+]?[0-9]{1,18}").all()
+    parsed = values.to_numpy(object).astype(np.int64 if is_whole else np.float64)
+    return pd.Series(parsed, values.index)

@@ -1,0 +1,105 @@
+"""A delimited text file as a table of text, whatever its encoding, separator and preamble."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import islice
+from pathlib import Path
+
+import pandas as pd
+
+from spatialbalance.errors import InputError, warn
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_SEPARATORS = "\t;|,"  # commas last, as they also occur inside numbers and WKT
+_PROBED_ROWS = 200
+
+
+def read_text_table(path: Path, encoding: str | None) -> tuple[pd.DataFrame, str]:
+    """Give the cells from the header down, and the separator."""
+    text = decoded(path.read_bytes(), encoding, path.name).removeprefix("\ufeff").rstrip("\x1a")
+    if "\0" in text:
+        raise InputError(f"{path.name} is not text. Give it the ending of its real format.")
+    if "\n" not in text:
+        text = text.replace("\r", "\n")
+    stated = re.match(r'"?sep=(.)"?\s*?\n', text)
+    csv.field_size_limit(2**31 - 1)  # a polygon's WKT can be long
+    try:
+        separator = stated[1] if stated else max(_SEPARATORS, key=lambda s: _evenness(text, s))
+        stream = io.StringIO(text[stated.end() :] if stated else text)
+        reader = csv.reader(stream, delimiter=separator, skipinitialspace=True)
+        rows, offsets = [], [0]
+        for row in islice(reader, _PROBED_ROWS):
+            rows.append(row)
+            offsets.append(stream.tell())
+        first = header_row(rows, path.name)
+        stream.seek(offsets[first])
+        return pd.read_csv(
+            stream,
+            sep=separator,
+            names=range(max(map(len, rows[first:]))),
+            dtype=str,
+            keep_default_na=False,
+            skipinitialspace=True,
+        ), separator
+    except (pd.errors.ParserError, csv.Error) as error:
+        raise InputError(
+            f"{path.name} is not a regular table: {str(error).split('error: ')[-1].strip()}. Look "
+            "there for an unclosed quote, or for a separator inside a value with no quotes."
+        ) from error
+
+
+def decoded(content: bytes, encoding: str | None, name: str) -> str:
+    """Decode by the user's word, by the file's mark, as UTF-8, or else as Western Windows text."""
+    marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
+    start = content[:400]
+    if marked is None and start.count(0) > len(start) / 4:
+        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        return content.decode(encoding or marked or "utf-8")
+    except LookupError as error:
+        raise InputError(f"encoding={encoding!r} is unknown. Give one like 'cp1252'.") from error
+    except UnicodeError as error:
+        if encoding or marked:
+            raise InputError(
+                f"{name} is not {encoding or marked} text ({error}). Give the right encoding."
+            ) from error
+    text = content.decode("cp1252", errors="replace")
+    example = re.findall(r"\w{0,12}[^\x00-\x7f]\w{0,12}", text)[0]
+    warn(
+        f"{name} is not UTF-8, and was read as Western European text. If {example!r} looks "
+        "wrong, give its encoding, such as encoding='cp1250'."
+    )
+    return text
+
+
+def _evenness(text: str, separator: str) -> tuple[float, bool]:
+    """Score a separator by the share of rows that it gives the usual number of fields."""
+    reader = csv.reader(io.StringIO(text[:2_000_000]), delimiter=separator, skipinitialspace=True)
+    widths = Counter(len(row) for row in islice(reader, _PROBED_ROWS) if "".join(row).strip())
+    split = [count for width, count in widths.items() if width > 1]
+    return max(split, default=0) / max(widths.total(), 1), separator == "," and not split
+
+
+def header_row(rows: Sequence[Sequence[str]], name: str) -> int:
+    """Find the header below any title: the first row that is about as full as the table."""
+    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    if not any(filled):
+        raise InputError(f"{name} is empty.")
+    full = [row for row, count in zip(rows, filled, strict=True) if count > max(filled) / 2]
+    width = min(max(filled), Counter(map(len, full)).most_common(1)[0][0])
+    # A header may lack one name, as over a column of row numbers.
+    least = max(min(width, 2), width - 1 if width < 6 else 0.7 * width)
+    for k, row in enumerate(rows):
+        if filled[k] >= least and (len(row) >= width or width > 3) and not row[0].startswith("# "):
+            return k
+    return filled.index(max(filled))

@@ -1,0 +1,99 @@
+"""Joining a crew's table to a sample."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from spatialbalance.analysis.results import field_flags, site_flags
+from spatialbalance.errors import InputError, listing
+from spatialbalance.gis.columns import column, loosely, refuse_rows
+from spatialbalance.gis.files.reading import read_table
+from spatialbalance.gis.ids import keys_of
+from spatialbalance.record import SITE_LABEL, record_of
+
+
+def with_field_data(
+    result: pd.DataFrame,
+    path: Path,
+    wanted: list[str],
+    on: str | None,
+    status: str | None,
+    encoding: str | None,
+    decimal: str | None,
+) -> pd.DataFrame:
+    """Add the table's `wanted` columns and its status to the sites, keeping the record."""
+    data, drawn = read_table(path, encoding, decimal), np.flatnonzero(field_flags(result))
+    labels, own = _label_columns(result, data, on, path.name)
+    refuse_rows(
+        data,
+        labels.isna().to_numpy(),
+        f"{path.name}: {labels.name!r} is empty",
+        "Name each row's site.",
+    )
+    theirs, ours = (_keys(values) for values in (labels, own.iloc[drawn]))
+    faults = []
+    if theirs.has_duplicates:
+        faults.append(f"it repeats {listing(labels[theirs.duplicated()].unique(), 10)}")
+    if (unknown := ~theirs.isin(ours)).any():
+        faults.append(f"no site is called {listing(labels[unknown], 10)}")
+    if faults:
+        raise InputError(
+            f"{path.name} does not fit the sample: {', and '.join(faults)}. Give one row for each "
+            f"site, named as in {listing(own.iloc[drawn].sort_values(), 2)}."
+        )
+    if ours.has_duplicates:
+        raise InputError(f"Sites share a value of {own.name!r}. Join on {SITE_LABEL!r}.")
+    rows, selected = drawn[ours.get_indexer(theirs)], site_flags(result)
+    if status is None and not selected[rows].all():
+        raise InputError(
+            f"{path.name} has rows for the reserves {listing(labels[~selected[rows]])}. Add "
+            "a column "
+            "that says of each site 'sampled', 'not_target' or 'not_reached', and name it "
+            "as --status."
+        )
+    joined, present = result.copy(), {loosely(name) for name in data.columns}
+    for name in [*wanted, status] if status else wanted:
+        if loosely(name) in present or loosely(name) not in map(loosely, result.columns):
+            values = column(data, name, path.name).set_axis(rows).reindex(range(len(result)))
+            joined[name] = values.array
+    return joined
+
+
+def _keys(labels: pd.Series) -> pd.Index:
+    return pd.Index(keys_of(labels.astype(str).str.strip().str.casefold()))
+
+
+def _label_columns(
+    result: pd.DataFrame, data: pd.DataFrame, on: str | None, origin: str
+) -> tuple[pd.Series, pd.Series]:
+    """Find the column that names the sites, in the table and in the sample."""
+    names = [
+        name
+        for name in (SITE_LABEL, record_of(result).get("options", {}).get("id"))
+        if name in result.columns
+    ]
+    if on is not None:
+        names += [name for name in result.columns if loosely(name) == loosely(on)]
+    # By their values, since a crew may head the column as it likes.
+    sites = result[field_flags(result)]
+    given = (
+        [column(data, on, "--on")]
+        if on
+        else [values for _, values in data.items() if values.dtype.kind not in "fb"]
+    )
+    pairs = [
+        (values, name)
+        for values in given
+        for name in names
+        if on or name == SITE_LABEL or loosely(values.name) == loosely(name)
+    ]
+    matches = [_keys(values.dropna()).isin(_keys(sites[name])).sum() for values, name in pairs]
+    if not any(matches):
+        raise InputError(
+            f"No column of {origin} names the sites"
+            + (f" as {names[0]!r} does, with {listing(sites[names[0]], 2)}" if names else "")
+            + ". Add one, or name a column that both files have as --on."
+        )
+    values, name = pairs[int(np.argmax(matches))]
+    return values, result[name]

@@ -1,0 +1,76 @@
+"""Strata and categories: which units they hold, and how many sites each gets."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialbalance.arrays import Floats, Ints, Keys
+from spatialbalance.errors import InputError, listing
+from spatialbalance.gis.columns import classes_of, complete_column
+from spatialbalance.gis.ids import keys_of
+
+
+@dataclass(frozen=True)
+class Strata:
+    """A division of the frame. A frame with no strata is one stratum with no label."""
+
+    codes: Ints
+    labels: list[Any]
+    members: list[Ints]  # sorted by key, so that not even rounding depends on row order
+    noun: str = "stratum"
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, name: str | None, option: str, keys: Keys) -> "Strata":
+        """Divide a frame by the column that an option names."""
+        order = np.arange(len(keys)) if np.all(keys[1:] > keys[:-1]) else np.argsort(keys)
+        if name is None:
+            return cls(np.zeros(len(frame), np.int64), [None], [order])
+        codes, labels = classes_of(complete_column(frame, name, option), option)
+        order = order[np.argsort(codes[order], kind="stable")]
+        members = np.split(order, np.cumsum(np.bincount(codes))[:-1])
+        return cls(codes, labels.tolist(), members, "stratum" if option == "strata" else "category")
+
+    def name(self, code: int) -> str:
+        """Name a stratum in a message."""
+        label = self.labels[code]
+        return "the frame" if label is None else f"{self.noun} {listing([label])}"
+
+    def sums(self, values: Any) -> Floats:
+        """Sum a value over each stratum."""
+        return np.array([values[members].sum() for members in self.members], np.float64)
+
+    def matched(self, given: Mapping[Any, Any], option: str) -> list[Any]:
+        """Give a mapping's value for each stratum. As with ids, 1, 1.0 and "1" are one key."""
+        theirs = keys_of(pd.Series(list(given.keys()), dtype=object)).tolist()
+        ours = keys_of(pd.Series(self.labels, dtype=object)).tolist()
+        if sorted(theirs) != sorted(ours) or len(set(ours)) < len(ours):
+            unmatched = [key for key, k in zip(given.keys(), theirs, strict=True) if k not in ours]
+            lacking = [key for key, k in zip(self.labels, ours, strict=True) if k not in theirs]
+            raise InputError(
+                f"{option} needs one entry for each {self.noun}. It has "
+                f"{listing(dict.fromkeys([*unmatched, *given.keys()]), 12)}, and the frame has "
+                f"{listing(dict.fromkeys([*lacking, *self.labels]), 12)}."
+            )
+        values = dict(zip(theirs, dict(given).values(), strict=True))
+        return [values[key] for key in ours]
+
+
+def apportion(total: int, weights: Floats, least: Ints, most: Ints) -> Ints:
+    """Split a total in proportion to weights, within bounds, by largest remainders."""
+    # A stratum of no weight gets more than its least only when the others are full.
+    weights = np.maximum(weights / (weights.max() or 1), 1e-12 * most / max(most.max(), 1))
+    low, high = 1e-3 / len(weights), 1e13 * max(most.max(), 1)
+    for _ in range(200):
+        middle = np.sqrt(low * high)
+        low, high = (
+            (middle, high)
+            if np.clip(middle * weights, least, most).sum() < total
+            else (low, middle)
+        )
+    shares = np.clip(high * weights, least, most).round(7)
+    counts = np.floor(shares).astype(np.int64)
+    counts[np.argsort(counts - shares, kind="stable")[: total - counts.sum()]] += 1
+    return counts

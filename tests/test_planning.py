@@ -1,0 +1,231 @@
+"""Strata, reserves, panels, legacy sites and a least distance."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.spatial.distance import cdist, pdist
+from support import assert_frequencies, assert_mean, draws, grid, points, scattered, sites
+
+import spatialbalance as sb
+from spatialbalance.designs.catalogue import DESIGNS
+from spatialbalance.surveys.labels import field_columns
+from spatialbalance.surveys.options import Options
+from spatialbalance.surveys.preparation import prepare
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*incl_prob is:spatialbalance.SamplingWarning")
+
+
+@pytest.fixture
+def frame():
+    return scattered(
+        60,
+        zone=np.repeat([1, 2, 3], [36, 18, 6]),
+        size=np.linspace(1, 3, 60) ** 4,
+        old=np.arange(60) % 20 == 3,
+    )
+
+
+def counts(result, by="zone"):
+    return result.groupby(by).selected.sum().tolist()
+
+
+def balance_of(frame, flags):
+    return sb.spatial_balance(frame.assign(selected=flags, incl_prob=flags.mean()))
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"n": 10}, [6, 3, 1]),
+        ({"n": 11}, [7, 3, 1]),
+        ({"n": 10, "min_per_stratum": 3}, [4, 3, 3]),
+        ({"n": 24, "allocation": "equal"}, [9, 9, 6]),
+        ({"n": 12, "allocation": "neyman", "allocation_by": "guess"}, [1, 9, 2]),
+        ({"n": {"3": 2, 1.0: 5, 2: 4}}, [5, 4, 2]),
+        ({"n": 60}, [36, 18, 6]),
+    ],
+)
+def test_allocations_sum_to_n(frame, options, expected):
+    frame["guess"] = np.arange(60) % 2 * np.repeat([0, 3, 2], [36, 18, 6])
+    assert counts(sb.sample(frame, strata="zone", **options)) == expected
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"n": {1: 2, 2: 2, 3: 7}}, "n is 7, but stratum 3 has only 6 units"),
+        ({"n": {"one": 2, 2: 2, 3: 2}}, "It has 'one', 2, 3, and the frame has 1, 2, 3"),
+        ({"n": 2}, "3 strata need 3 sites"),
+        ({"n": 9, "allocation": "neyman"}, "allocation_by"),
+        ({"n": 9, "replacements": 52}, "only 51 units"),
+        ({"n": 9, "replacements": 2, "design": "poisson"}, "'poisson' cannot honour replacements"),
+        ({"n": 9, "legacy": "old", "design": "hpwd"}, "'hpwd' cannot honour legacy"),
+        ({"n": {1: 2, 2: 2, 3: 2}, "legacy": "old"}, "has 2 legacy sites. Raise it to 3"),
+        ({"n": 9, "panels": [4, 4]}, "does not fit 9 sites"),
+        ({"n": 9, "min_distance": 900}, "leaves no room"),
+    ],
+)
+def test_what_cannot_be_done_is_refused(frame, options, message):
+    with pytest.raises(sb.InputError, match=message):
+        sb.sample(frame, strata="zone", **options)
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+def test_every_design_takes_strata_reserves_and_panels_if_it_can(frame, design):
+    able, n = DESIGNS[design](), {1: 6, 2: 4, 3: 2}
+    options = {"size": "size"} if able.can("unequal") else {}
+    options |= {"replacements": 5, "panels": 2} if able.fixed_size else {}
+    result = sb.sample(frame, n, design, strata="zone", seed=4, **options)
+    plan, selections = draws(
+        frame, design, 5 if able.can("inexact") else 700, n=n, strata="zone", **options
+    )
+    assert sites(result) == np.flatnonzero(selections[4]).tolist()
+    assert_frequencies(selections, plan.probabilities)
+    if able.fixed_size:
+        assert counts(result) == [6, 4, 2]
+        assert sorted(result.site_order[result.site_use == "reserve"]) == [13, 14, 15, 16, 17]
+        assert counts(result, "site_panel") == [0, 6, 6]
+
+
+def test_strata_are_drawn_independently():
+    frame = pd.DataFrame({"zone": np.repeat([1, 2], 4)})
+    _, selections = draws(frame, "systematic", 2000, n=2, strata="zone")
+    assert_frequencies(selections[:, :4] & selections[:, 4:], np.full(4, 1 / 16))
+
+
+def test_categories_get_their_sizes_on_average(frame):
+    plan, selections = draws(frame, "lpm1", 3000, n={1: 2.5, 2: 4.5, 3: 3}, categories="zone")
+    assert frame.assign(p=plan.probabilities).groupby("zone").p.sum().tolist() == pytest.approx(
+        [2.5, 4.5, 3]
+    )
+    assert set(selections.sum(axis=1)) == {10}
+    assert_frequencies(selections, plan.probabilities)
+
+
+@pytest.mark.parametrize(("design", "n"), [("lpm1", 6), ("grts", 6), ("lcps", 20), ("grts", 20)])
+def test_the_base_sites_and_the_first_k_reserves_are_a_probability_sample(frame, design, n):
+    prepared = prepare(frame, design, Options(n, size="size", replacements=5))
+    orders = np.array([field_columns(prepared, seed)[1]["site_order"] for seed in range(2000)])
+    for k in range(6):
+        probabilities = prepared.plan.probabilities + k * prepared.spare_probabilities
+        assert_frequencies((orders > 0) & (orders <= n + k), probabilities.clip(0, 1))
+        if n == 6:  # none is capped, so they follow the same relative probabilities
+            np.testing.assert_allclose(probabilities, (n + k) * frame["size"] / frame["size"].sum())
+
+
+def test_sites_with_any_number_of_reserves_and_each_panel_are_spread():
+    frame = points(grid(25))
+    results = [
+        sb.sample(frame, 40, "lpm1", replacements=40, panels=4, seed=seed) for seed in range(20)
+    ]
+    parts = [lambda r, k=k: r.site_order.between(1, 40 + k) for k in (0, 7, 20, 40)]
+    parts += [lambda r, k=k: r.site_panel == k for k in (1, 4)]
+    for part in parts:  # a simple random sample has 0.3
+        assert np.mean([balance_of(frame, part(result)) for result in results]) < 0.15
+
+
+def test_labels_follow_the_ids_and_the_users_columns_are_untouched(frame):
+    frame = frame.assign(ID=range(60), stratum="mine", weight=2.0)
+    options = {
+        "id": "ID",
+        "strata": "zone",
+        "replacements": 6,
+        "panels": 3,
+        "legacy": "old",
+        "seed": 1,
+    }
+    first, second = (
+        sb.sample(one, 14, **options).sort_values("ID") for one in (frame, frame[::-1])
+    )
+    assert first.equals(second)
+    assert first[frame.columns].equals(frame)
+    assert (
+        first.sort_values("site_label").site_use[:20].tolist()
+        == ["legacy"] * 3 + ["base"] * 11 + ["reserve"] * 6
+    )
+
+
+def test_hand_picked_sites_stand_for_themselves_and_totals_stay_unbiased(meuse):
+    frame = meuse.assign(old=meuse.zinc > 1400)
+    plan, selections = draws(frame, "lpm1", 4000, n=25, legacy="old")
+    assert set(plan.probabilities[frame.old]) == {1}
+    assert set(selections.sum(axis=1)) == {25}
+    assert_frequencies(selections, plan.probabilities)
+    assert_mean(selections @ (frame.zinc / plan.probabilities), frame.zinc.sum())
+
+
+@pytest.mark.parametrize(
+    ("kind", "gaps", "share"),
+    [("probability", None, 0), ("handpicked", None, 0.25), ("handpicked", 0, 0.5)],
+)
+def test_new_sites_fill_the_gaps(kind, gaps, share):
+    x, y = grid(20).T
+    frame = points(grid(20), old=(x < 10) & (x % 5 == 2) & (y % 5 == 2))
+    _, selections = draws(
+        frame, "lpm1", 100, n=16, legacy="old", legacy_kind=kind, legacy_gaps=gaps
+    )
+    assert selections[:, (x < 10) & ~frame.old].sum() / 800 == pytest.approx(share, abs=0.03)
+
+
+def test_sites_of_a_probability_sample_get_their_chance_over_both_draws(frame):
+    earlier, first = draws(frame, "lpm1", 1500, n=5)
+    options = Options(12, legacy=first[0], legacy_kind="probability")
+    stated = prepare(frame, "lpm1", options).plan.probabilities
+    from spatialbalance.surveys.legacy import _filler
+
+    units = prepare(frame, "lpm1", Options(12)).units
+    fill = _filler(units, 12, 1.0)
+    second = np.array(
+        [
+            DESIGNS["lpm1"]().plan(units.at(fill(row))).draw(10_000 + k)
+            for k, row in enumerate(first)
+        ]
+    )
+    assert np.all(second >= first)
+    assert_frequencies(second, stated, 2)
+    assert np.all(stated > earlier.probabilities)
+
+
+def test_a_legacy_layer_is_reprojected_matched_added_or_reported(meuse):
+    far = gpd.GeoSeries(gpd.points_from_xy([180_000, 100_000], [331_000, 331_000]), crs=meuse.crs)
+    layer = gpd.GeoDataFrame(
+        geometry=pd.concat([meuse.geometry[[4, 9]], far], ignore_index=True)
+    ).to_crs(4326)
+    with pytest.warns(sb.SamplingWarning) as caught:
+        result = sb.sample(meuse, 20, strata="ffreq", id="site", legacy=layer, seed=1)
+    assert "(index 3) lie outside" in str(caught[0].message)
+    assert "'ffreq' of the nearest unit" in str(caught[1].message)
+    assert result.site[result.site_use == "legacy"].tolist() == [5, 10, 156]
+    assert (result.selected.sum(), result.crs) == (20, meuse.crs)
+
+
+@pytest.mark.parametrize("crs", [28992, 4326, 2263])
+def test_a_least_distance_in_metres_holds_across_strata_reserves_and_legacy_sites(meuse, crs):
+    frame = meuse[:60].assign(old=lambda f: f.site.isin([5, 40]))
+    placed = (
+        frame.to_crs(crs)
+        if crs != 2263
+        else frame.set_geometry(frame.scale(1 / 0.3048006, 1 / 0.3048006, origin=(0, 0))).set_crs(
+            "+proj=sterea +lat_0=52.156 +x_0=155000 +y_0=463000 +units=us-ft", allow_override=True
+        )
+    )
+    with pytest.warns(sb.SamplingWarning, match="can no longer be drawn"):
+        prepared = prepare(
+            placed,
+            "auto",
+            Options(10, strata="soil", legacy="old", replacements=3, min_distance=150),
+        )
+    xy = frame.get_coordinates().to_numpy()
+    assert min(pdist(xy[prepared.thinning.whole.draw(seed)]).min() for seed in range(200)) >= 149.9
+    assert (
+        (prepared.plan.probabilities == 0)
+        == ((cdist(xy, xy[frame.old]).min(axis=1) < 150) & ~frame.old)
+    ).all()
+
+
+def test_probabilities_under_a_least_distance_are_estimated_and_right(frame):
+    plan, selections = draws(frame, "lpm1", 4000, n=12, min_distance=170)
+    assert plan.exactness == "estimated"
+    assert np.ptp(plan.probabilities) > 0.1
+    assert_frequencies(selections, plan.probabilities, 2)

@@ -1,0 +1,160 @@
+"""Files as people really save them."""
+
+import zipfile
+
+import geopandas as gpd
+import openpyxl
+import pandas as pd
+import pyogrio
+import pytest
+from support import DATA, sites
+
+import spatialbalance as sb
+
+ROWS = [["id", "name", "x", "y", "plot size"]] + [
+    [
+        f"{k:03}",
+        f"Lac d'É {k}",
+        f"{181000.5 + 37 * k}",
+        f"{333000.25 + k * k % 19 * 41}",
+        f"{1 + k / 8}",
+    ]
+    for k in range(12)
+]
+
+
+def text(separator=",", end="\n", rows=ROWS, decimal="."):
+    return "".join(separator.join(cell.replace(".", decimal) for cell in row) + end for row in rows)
+
+
+def drawn(path, **options):
+    result = sb.sample(
+        sb.read_frame(path, crs=28992, **options), 4, size="plot size", id="id", seed=1
+    )
+    return (
+        result.iloc[:, :2].values.tolist(),
+        result.geometry.to_wkt().tolist(),
+        result.incl_prob.tolist(),
+        sites(result),
+    )
+
+
+@pytest.fixture
+def clean(tmp_path):
+    (tmp_path / "clean.csv").write_text(text(), "utf-8")
+    found = drawn(tmp_path / "clean.csv")
+    assert (found[0][7], found[1][0]) == (["007", "Lac d'É 7"], "POINT (181000.5 333000.25)")
+    return found
+
+
+VARIANTS = {
+    "byte-order mark": text().encode("utf-8-sig"),
+    "UTF-16 with tabs": text("\t", "\r\n").encode("utf-16"),
+    "UTF-16 with no mark": text().encode("utf-16-le"),
+    "decimal commas": text(";", decimal=",").encode(),
+    "thousands": text(";", decimal=",").replace(";181", ";181.").replace(";333", ";333 ").encode(),
+    "old Mac": text(end="\r").encode(),
+    "stated separator": ("sep=|\n" + text("|")).encode(),
+    "title": ("Plots, as of May\n\n" + text()).encode(),
+    "title from a spreadsheet": ("Plots;;;;\n;;;;\n" + text(";") + ";;;;\n").encode(),
+    "empty rows": text(end="\n\n").encode(),
+    "trailing separators": text(end=",,\n").encode(),
+    "header": text(rows=[[" ID ", "Name", "X", " Y", "Plot_Size"], *ROWS[1:]]).encode(),
+    "spaces": text(", ").encode(),
+    "WKT": text(
+        rows=[
+            ["id", "name", "WKT", "plot size"],
+            *([a, b, f"POINT ({x} {y})", s] for a, b, x, y, s in ROWS[1:]),
+        ]
+    ).encode(),
+}
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_a_table_saved_another_way_gives_the_same_sample(clean, tmp_path, variant):
+    (tmp_path / "other.csv").write_bytes(VARIANTS[variant])
+    assert drawn(tmp_path / "other.csv") == clean
+
+
+def test_a_code_page_is_read_with_a_warning_unless_it_is_named(clean, tmp_path):
+    (tmp_path / "other.csv").write_bytes(text().encode("cp1252"))
+    with pytest.warns(sb.SamplingWarning, match="not UTF-8.*'É'"):
+        assert drawn(tmp_path / "other.csv") == clean
+    assert drawn(tmp_path / "other.csv", encoding="cp1252") == clean
+
+
+def test_excel_gives_the_same_sample_and_lists_its_sheets(clean, tmp_path):
+    book = openpyxl.Workbook()
+    for row in (
+        ["Plots"],
+        [],
+        ROWS[0],
+        *([int(a), b, *map(float, rest)] for a, b, *rest in ROWS[1:]),
+    ):
+        book.active.append(row)
+    for cell in book.active["A"]:
+        cell.number_format = "000"
+    book.save(tmp_path / "a.xlsx")
+    assert drawn(tmp_path / "a.xlsx") == clean
+    book.create_sheet("Notes").append(["hello"])
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(sb.InputError, match="'Sheet', 'Notes'"):
+        sb.read_frame(tmp_path / "a.xlsx")
+    assert drawn(tmp_path / "a.xlsx", layer="Sheet") == clean
+
+
+@pytest.mark.parametrize("ending", ["gpkg", "shp", "geojson", "fgb", "parquet", "kml", "zip"])
+def test_vector_files_of_other_programs_give_the_same_sites(meuse, tmp_path, ending):
+    path, frame = tmp_path / f"a.{ending}", meuse[["site", "geometry"]].to_crs(4326)
+    if ending == "zip":
+        frame.to_file(tmp_path / "inner.shp")
+        with zipfile.ZipFile(path, "w") as archive:
+            for part in tmp_path.glob("inner.*"):
+                archive.write(part, f"a folder/{part.name}")
+    else:
+        frame.to_parquet(path) if ending == "parquet" else pyogrio.write_dataframe(frame, path, driver="KML" if ending == "kml" else None)
+    found, expected = (
+        sb.sample(one, 20, id="site", seed=1).query("selected")
+        for one in (sb.read_frame(path), frame)
+    )
+    assert sorted(found.site) == sorted(expected.site)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("lat,lon\n-120.5,45.1\n-121.5,44.2\n", "seem swapped"),
+        ('x,y\n"1,234",5\n', "may mark decimals or thousands"),
+        ("x,y,x\n1,2,3\n", "several columns named 'x'"),
+        ("1,2\n3,4\n", "not with a header"),
+        ("x,y\n1,2\n3,north\n", "holds 'north'"),
+        ("x,easting,y\n1,2,3\n", "Choose x and y"),
+        ("a,wkt\n1,POINT (1 2\n", "not whole WKT"),
+        ('x,y\n1,2\n3,"4\n5,6\n', "unclosed quote"),
+        ("\n\n", "is empty"),
+    ],
+)
+def test_what_is_ambiguous_or_wrong_gets_a_message_with_the_cause(tmp_path, content, message):
+    (tmp_path / "a.csv").write_text(content)
+    with pytest.raises(sb.InputError, match=message):
+        sb.read_frame(tmp_path / "a.csv")
+
+
+def test_degrees_are_known_by_name_unless_the_values_say_otherwise(tmp_path):
+    (tmp_path / "a.csv").write_text("Latitude,Longitude\n52.1,5.2\n51.9,4.4\n")
+    frame = sb.read_frame(tmp_path / "a.csv")
+    assert (frame.crs, frame.geometry[0].wkt) == (4326, "POINT (5.2 52.1)")
+    with pytest.warns(sb.SamplingWarning, match="do not look like degrees"):
+        assert sb.read_frame(DATA / "wheat.csv").crs is None
+
+
+def test_a_table_with_no_places_is_a_plain_frame():
+    assert type(sb.read_frame(DATA / "mu284.csv")) is pd.DataFrame
+
+
+def test_a_stated_crs_is_not_overruled_and_too_many_rows_are_refused():
+    assert isinstance(sb.read_frame(DATA / "meuse.gpkg", crs="EPSG:28992"), gpd.GeoDataFrame)
+    with pytest.raises(sb.InputError, match="states the CRS"):
+        sb.read_frame(DATA / "meuse.gpkg", crs=4326)
+    with pytest.raises(sb.InputError, match=r"155 units.*limit.*100"):
+        sb.read_frame(DATA / "meuse.gpkg", max_units=100)
