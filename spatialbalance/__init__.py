@@ -7,10 +7,13 @@ from spatialbalance.errors import InputError, SamplingWarning
 from spatialbalance.version import __version__
 
 if TYPE_CHECKING:
+    from spatialbalance import distributed as distributed
     from spatialbalance import populations as populations
     from spatialbalance.analysis.adjusting import adjust_weights as adjust_weights
     from spatialbalance.analysis.balance import spatial_balance as spatial_balance
     from spatialbalance.analysis.cells import voronoi_cells as voronoi_cells
+    from spatialbalance.analysis.occasions import estimate_change as estimate_change
+    from spatialbalance.analysis.occasions import overlap as overlap
     from spatialbalance.designs.bas import BAS as BAS
     from spatialbalance.designs.correlated import SCPS as SCPS
     from spatialbalance.designs.correlated import TSCPS1 as TSCPS1
@@ -29,7 +32,13 @@ if TYPE_CHECKING:
     from spatialbalance.gis.rasters.covariates import extract_rasters as extract_rasters
     from spatialbalance.gis.rasters.source import Raster as Raster
     from spatialbalance.mapping import explore as explore
+    from spatialbalance.mapping import plot as plot
+    from spatialbalance.mapping import plot_cdf as plot_cdf
+    from spatialbalance.mapping import plot_comparison as plot_comparison
+    from spatialbalance.mapping import plot_covariates as plot_covariates
+    from spatialbalance.surveys.adaptive import AdaptiveSurvey as AdaptiveSurvey
     from spatialbalance.surveys.comparison import compare as compare
+    from spatialbalance.surveys.coordination import coordinate as coordinate
     from spatialbalance.surveys.estimating import estimate as estimate
     from spatialbalance.surveys.joint import joint_probabilities as joint_probabilities
     from spatialbalance.surveys.sampling import sample as sample
@@ -38,6 +47,7 @@ if TYPE_CHECKING:
 
 # Names load on first use, so that `spatialbalance --help` need not wait for GeoPandas or numba.
 _HOMES = {
+    "AdaptiveSurvey": "surveys.adaptive",
     "BAS": "designs.bas",
     "CPS": "designs.cps",
     "ConditionalPoisson": "designs.entropy",
@@ -52,13 +62,20 @@ _HOMES = {
     "TSCPS2": "designs.correlated",
     "adjust_weights": "analysis.adjusting",
     "compare": "surveys.comparison",
+    "coordinate": "surveys.coordination",
     "estimate": "surveys.estimating",
+    "estimate_change": "analysis.occasions",
     "explore": "mapping",
     "extract_rasters": "gis.rasters.covariates",
     "frame_from_area": "gis.lattices",
     "frame_from_lines": "gis.lattices",
     "frame_from_raster": "gis.rasters.cells",
     "joint_probabilities": "surveys.joint",
+    "overlap": "analysis.occasions",
+    "plot": "mapping",
+    "plot_cdf": "mapping",
+    "plot_comparison": "mapping",
+    "plot_covariates": "mapping",
     "read_frame": "gis.files.reading",
     "sample": "surveys.sampling",
     "simulate_probabilities": "surveys.simulation",
@@ -66,7 +83,7 @@ _HOMES = {
     "voronoi_cells": "analysis.cells",
     "write_sample": "surveys.saving",
 }
-_MODULES = ["populations"]
+_MODULES = ["distributed", "mapping", "populations"]
 
 __all__ = ["InputError", "SamplingWarning", "__version__"]
 __all__.extend([*_HOMES, *_MODULES])

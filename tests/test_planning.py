@@ -10,6 +10,7 @@ from support import assert_frequencies, assert_mean, draws, grid, points, scatte
 import spatialbalance as sb
 from spatialbalance.designs.catalogue import DESIGNS
 from spatialbalance.surveys.labels import field_columns
+from spatialbalance.surveys.legacy import gap_filler
 from spatialbalance.surveys.options import Options
 from spatialbalance.surveys.preparation import prepare
 
@@ -172,10 +173,8 @@ def test_sites_of_a_probability_sample_get_their_chance_over_both_draws(frame):
     earlier, first = draws(frame, "lpm1", 1500, n=5)
     options = Options(12, legacy=first[0], legacy_kind="probability")
     stated = prepare(frame, "lpm1", options).plan.probabilities
-    from spatialbalance.surveys.legacy import _filler
-
     units = prepare(frame, "lpm1", Options(12)).units
-    fill = _filler(units, 12, 1.0)
+    fill = gap_filler(units, 12, 1.0)
     second = np.array(
         [
             DESIGNS["lpm1"]().plan(units.at(fill(row))).draw(10_000 + k)

@@ -112,7 +112,9 @@ def test_vector_files_of_other_programs_give_the_same_sites(meuse, tmp_path, end
             for part in tmp_path.glob("inner.*"):
                 archive.write(part, f"a folder/{part.name}")
     else:
-        frame.to_parquet(path) if ending == "parquet" else pyogrio.write_dataframe(frame, path, driver="KML" if ending == "kml" else None)
+        frame.to_parquet(path) if ending == "parquet" else pyogrio.write_dataframe(
+            frame, path, driver="KML" if ending == "kml" else None
+        )
     found, expected = (
         sb.sample(one, 20, id="site", seed=1).query("selected")
         for one in (sb.read_frame(path), frame)

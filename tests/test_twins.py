@@ -1,5 +1,7 @@
 """Each tuned kernel gives the very sample that its brute-force twin gives."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 import twins
@@ -7,9 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spatialbalance.arrays import Space
+from spatialbalance.designs import pivotal
 from spatialbalance.designs.base import Units
 from spatialbalance.designs.correlated import LCPS, SCPS
-from spatialbalance.designs.pivotal import LPM1
+from spatialbalance.designs.cube import LocalCube
+from spatialbalance.designs.pivotal import LPM1, LPM2
 from spatialbalance.surveys.probabilities import proportional
 
 seeds = st.integers(0, 2**40)
@@ -74,3 +78,32 @@ def test_lpm1_equals_its_twin(units, seed):
 def test_lcps_equals_its_twin_where_its_queue_puts_off_most_work(weighting):
     units = make_units(150, 2, "uniform", weighting, 0.04, seed=1)
     assert_same(LCPS(), units, 1, twins.lcps(units, 1))
+
+
+@given(frames, seeds)
+def test_lpm2_equals_its_twin(units, seed):
+    assert_same(LPM2(), units, seed, twins.lpm2(units, seed))
+
+
+@given(frames, seeds, st.integers(1, 20))
+def test_lpm1_by_tiles_equals_its_twin(units, seed, tile_units):
+    with mock.patch.object(pivotal, "TILE_UNITS", tile_units):
+        assert_same(LPM1(), units, seed, twins.lpm1(units, seed))
+
+
+@pytest.mark.parametrize("design", [LPM1(), LocalCube()], ids=repr)
+def test_one_thread_gives_what_many_give(design, monkeypatch):
+    units = make_units(1000, 2, "lattice", "skewed", 0.05, seed=1).take(np.arange(170_000) % 1000)
+    jitter = np.random.default_rng(1).random((len(units), 2)) * 0.05
+    units = Units(
+        units.probabilities,
+        np.arange(len(units), dtype=np.uint64),
+        units.rows,
+        Space.euclidean(units.space.points + jitter),
+    )
+    samples = []
+    for threads in "14":
+        monkeypatch.setenv("SPATIALBALANCE_THREADS", threads)
+        samples.append(design.plan(units).draw(1))
+    assert np.array_equal(*samples)
+    assert samples[0].sum() == 8500

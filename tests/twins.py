@@ -66,11 +66,39 @@ def lpm1(units, seed):
     while len(left := undecided(p)) > 1:
         pairs = [(i, j) for i in left for j in left if keys[i] < keys[j]]
         i, j = min(pairs, key=lambda pair: (distances[pair], sorted(ties[list(pair)])))
-        u = uniforms(priorities(stream(seed, "contests"), keys[[i]])[0], keys[[j]])[0]
-        total = p[i] + p[j]
-        if total <= 1:
-            p[[i, j]] = (total, 0) if u < p[i] / total else (0, total)
-        else:
-            p[[i, j]] = (1, total - 1) if u < (1 - p[j]) / (2 - total) else (total - 1, 1)
-    u = uniforms(stream(seed, "leftover"), keys)
+        contest(p, i, j, keys, seed)
+    return leftover(p, units, seed)
+
+
+def lpm2(units, seed):
+    """Give each turn to the open unit whose Poisson clock strikes first."""
+    p, distances, keys = units.probabilities.copy(), levels(units.space), units.keys
+    ties, own = priorities(stream(seed, "ties"), keys), priorities(stream(seed, "order"), keys)
+    turns = np.arange(60, dtype=np.uint64)
+    clocks = [list(np.cumsum(-np.log(1 - uniforms(one, turns)))) for one in own]
+    for i in np.argsort(ties):  # units at one location go first
+        for j in sorted(
+            np.flatnonzero((distances[i] == 0) & (ties < ties[i])), key=ties.__getitem__
+        ):
+            if {i, j} <= set(undecided(p)):
+                contest(p, i, j, keys, seed)
+    while len(left := undecided(p)) > 1:
+        i = min(left, key=lambda k: clocks[k][0])
+        clocks[i].pop(0)
+        contest(p, i, min(left[left != i], key=lambda k: (distances[i, k], ties[k])), keys, seed)
+    return leftover(p, units, seed)
+
+
+def contest(p, i, j, keys, seed):
+    i, j = sorted([i, j], key=keys.__getitem__)
+    u = uniforms(priorities(stream(seed, "contests"), keys[[i]])[0], keys[[j]])[0]
+    total = p[i] + p[j]
+    if total <= 1:
+        p[[i, j]] = (total, 0) if u < p[i] / total else (0, total)
+    else:
+        p[[i, j]] = (1, total - 1) if u < (1 - p[j]) / (2 - total) else (total - 1, 1)
+
+
+def leftover(p, units, seed):
+    u = uniforms(stream(seed, "leftover"), units.keys)
     return u < p if units.size is None else p > 0.5

@@ -33,7 +33,8 @@ class Variance:
 
     of: Callable[[Floats], Floats]
     freedom: float
-    residuals: Terms | None = None
+    residuals: Terms = np.zeros_like
+    residuals_among: Callable[[Ints], Terms] = lambda sites: np.zeros_like  # for some sites alone
 
 
 def default_variance(sites: Sites) -> str:
@@ -62,10 +63,10 @@ def variance_for(
         raise InputError(f"variance={method!r} looks at no neighbours. Leave neighbours out.")
     random = np.flatnonzero(sites.probabilities < 1)
     if sites.is_census:
-        return Variance(lambda z: np.zeros(z.shape[1]), 1, np.zeros_like)
+        return Variance(lambda z: np.zeros(z.shape[1]), 1)
     if len(random) < 2:
         warn("A standard error needs two sites or more that were drawn at random, so it is NaN.")
-        return Variance(lambda z: np.full(z.shape[1], np.nan), 1, lambda z: z * np.nan)
+        return Variance(lambda z: np.full(z.shape[1], np.nan), 1)
     if method == "syg":
         return Variance(_sen_yates_grundy(sites, joint), len(random) - 1)
     groups = [random] if method == "poisson" else _groups(random, sites.strata)
@@ -91,7 +92,12 @@ def variance_for(
             (residuals(z) ** 2).sum(axis=0) + size_variance * z[random].mean(axis=0) ** 2
         )
 
-    return Variance(of, len(random) - len(groups), residuals)
+    return Variance(
+        of,
+        len(random) - len(groups),
+        residuals,
+        lambda some: _terms(method, sites, space, some, count),
+    )
 
 
 def _groups(sites: Ints, strata: Ints) -> list[Ints]:

@@ -3,14 +3,17 @@
 import typer
 
 from spatialbalance.cli.compare import compare
+from spatialbalance.cli.coordinate import coordinate
 from spatialbalance.cli.estimate import estimate
+from spatialbalance.cli.map import draw_map
 from spatialbalance.cli.sample import sample
 from spatialbalance.cli.shell import run
 from spatialbalance.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (sample, estimate, compare):
+for command in (sample, estimate, compare, coordinate):
     app.command(no_args_is_help=True)(command)
+app.command("map", no_args_is_help=True)(draw_map)
 
 
 def _show_version(wanted: bool) -> None:

@@ -28,7 +28,8 @@ def _in(panel: str) -> Callable[..., Any]:
     return lambda help, *names, **more: Option(*names, help=help, rich_help_panel=panel, **more)
 
 
-_reading, _design, _field, _output = map(_in, ("Reading", "Design", "Field work", "Output"))
+_reading, _design, _field = map(_in, ("Reading", "Design", "Field work"))
+_tiling, _output = map(_in, ("Beyond memory", "Output"))
 
 
 @dataclass
@@ -102,6 +103,17 @@ class Field:
         None
     )
     panels: Annotated[str | None, _field("The number of panels, or their sizes: 20,10,10.")] = None
+
+
+@dataclass
+class Tiling:
+    """Frames beyond memory."""
+
+    tiled: Annotated[
+        bool, _tiling("Draw LPM 1 by tiles, from a raster or GeoParquet.", "--tiled")
+    ] = False
+    tile_size: Annotated[int | None, _tiling("The number of units in a tile.")] = None
+    scheduler: Annotated[str | None, _tiling("The address of a Dask scheduler to work on.")] = None
 
 
 @dataclass

@@ -9,6 +9,7 @@ def sample(
     shaping: flags.Shaping,
     field: flags.Field,
     reading: flags.Reading,
+    tiling: flags.Tiling,
     saving: flags.Saving,
     design: flags.DesignName = "auto",
     seed: flags.Seed = None,
@@ -20,8 +21,15 @@ def sample(
 
     output.require_outputs(saving)
     seed, chosen = settle_seed(seed), parsing.parse_design(design)
-    frame = parsing.open_frame(frame_path, reading, seed)
-    options = parsing.design_options(shaping, frame.columns, field)
-    result = sampling.sample(frame, design=chosen, seed=seed, overwrite=saving.overwrite, **options)
+    if tiling != flags.Tiling():
+        from spatialbalance.cli.tiled import sample_tiled
+
+        result = sample_tiled(frame_path, design, shaping, field, reading, tiling, seed)
+    else:
+        frame = parsing.open_frame(frame_path, reading, seed)
+        options = parsing.design_options(shaping, frame.columns, field)
+        result = sampling.sample(
+            frame, design=chosen, seed=seed, overwrite=saving.overwrite, **options
+        )
     output.report(result)
     output.save(result, saving)

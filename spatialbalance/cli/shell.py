@@ -13,6 +13,7 @@ _AS_FLAGS: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"\bspread=\['x', 'y'\]": "--spread x --spread y",
     r"\b(design|basemap|allocation|variance|statistic|encoding|decimal|crs|direction)"
     r"='?([\w.,-]*\w|[.,])'?": r"--\1 \2",
+    r"\bmethod='(prn|conditional|mixed)'": r"--method \1",
     r"\bas (layer|x_total|allocation_by|weight|strata|categories|id|legacy)\b": r"with --\1",
     r"\b(?:max_units|min_per_stratum|min_distance|legacy_(?:gaps|kind|prob))\b": r"--\g<0>",
     r"\bRaster\(path, fill='nearest'\) or a number, .*": "--raster NAME=PATH,fill=nearest.",

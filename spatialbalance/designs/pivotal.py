@@ -1,18 +1,18 @@
 """The local pivotal methods (Grafström, Lundström and Schelin 2012)."""
 
-from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 
-from spatialbalance.arrays import Flags, Floats
-from spatialbalance.designs.base import Drawer, Units
-from spatialbalance.designs.spatial import TreeDesign
+from spatialbalance.arrays import Flags, Floats, Ints, Keys, Space
+from spatialbalance.designs.base import UNTURNED, Design, Plan, Turn, Units
 from spatialbalance.kernels import pivotal
 from spatialbalance.kernels.keyed import priorities, stream, uniforms
 from spatialbalance.kernels.piles import find_piles
-from spatialbalance.kernels.tournament import empty_tournament
-from spatialbalance.kernels.tree import Live, Tree, all_live
+from spatialbalance.kernels.tree import CHILD, START, STOP, Live, all_live, build_tree, margins_in
+from spatialbalance.work import for_each, in_threads, progress, ranges, tracked
+
+TILE_UNITS = 80_000
 
 
 def decide_leftover(p: Floats, units: Units, seed: int) -> Flags:
@@ -26,44 +26,110 @@ def decide_leftover(p: Floats, units: Units, seed: int) -> Flags:
     return selected
 
 
+class Arena:
+    """Open units in a tree of their own, ready for contests. They need not be the whole frame."""
+
+    def __init__(self, space: Space, keys: Keys, turn: Turn = UNTURNED) -> None:
+        self.tree, self.turn = build_tree(space), turn
+        self.keys, self.piles = keys[self.tree.source], find_piles(self.tree, at_least=2)
+
+    def _start(self, p: Floats, seed: int) -> tuple[Live, Floats, pivotal.Luck]:
+        live, p = all_live(self.tree), p[self.tree.source]
+        streams = stream(seed, "contests"), stream(seed, "ties"), stream(seed, "order")
+        luck = pivotal.Luck(self.keys, *streams, *self.turn)
+        if len(self.piles.ends):
+            ordered = self.piles.ordered_by(priorities(luck.ties, self.keys[self.piles.units]))
+            pivotal.settle_piles(self.tree, live, p, luck, ordered, self.piles.ends)
+        return live, p, luck
+
+    def _in_given_order(self, p: Floats) -> Floats:
+        ordered = np.empty_like(p)
+        ordered[self.tree.source] = p
+        return ordered
+
+    def lpm1(self, p: Floats, seed: int, margins: Floats | None = None) -> Floats:
+        """Give the probabilities after all contests that units beyond the margins cannot affect.
+
+        A margin is the least squared distance from a unit to any that is not in the arena.
+        """
+        live, p, luck = self._start(p, seed)
+        margins = np.full(len(p), np.inf) if margins is None else margins[self.tree.source]
+        for piece in tracked(ranges(len(p), 2**19 / self.tree.points.shape[1] ** 2), "Drawing"):
+            pivotal.lpm1(self.tree, live, p, luck, margins, *piece)
+        return self._in_given_order(p)
+
+    def lpm2(self, p: Floats, seed: int) -> Floats:
+        """Give the probabilities after all contests. Turns are listed a span of time ahead."""
+        live, p, luck = self._start(p, seed)
+        times, taken = np.zeros(len(p)), np.zeros(len(p), np.uint64)
+        units, end = np.flatnonzero(live.slot_of >= 0), 0.0
+        with progress("Drawing", len(p)) as advance:
+            while len(units) > 1:
+                # The turns of a span must fit in a list of one for each unit, and 200 more.
+                end, count = end + 0.5 + 40 / len(units), len(units)
+                owners, moments = pivotal.turns_until(luck, units, times, taken, end)
+                turns = owners[np.argsort(moments)]
+                for start, stop in tracked(ranges(len(turns), 50_000), "Drawing"):
+                    pivotal.lpm2(self.tree, live, p, luck, turns[start:stop])
+                units = units[live.slot_of[units] >= 0]
+                advance(count - len(units))
+        return self._in_given_order(p)
+
+
 @dataclass(frozen=True)
-class _LocalPivotal(TreeDesign):
-    abilities = frozenset({"spread", "unequal", "coordinate"})
+class LPM1(Design):
+    """The local pivotal method in which mutual nearest neighbours compete.
 
-    def _drawer(self, tree: Tree, units: Units) -> Drawer:
-        piles = find_piles(tree, at_least=2)
-
-        def draw(seed: int) -> Flags:
-            p, live = units.probabilities.copy(), all_live(tree)
-            streams = stream(seed, "contests"), stream(seed, "ties"), stream(seed, "order")
-            luck = pivotal.Luck(units.keys, *streams, *units.turn)
-            if len(piles.ends):
-                ordered = piles.ordered_by(priorities(luck.ties, units.keys[piles.units]))
-                pivotal.settle_piles(tree, live, p, luck, ordered, piles.ends)
-            self._compete(tree, live, p, luck)
-            return decide_leftover(p, units, seed)
-
-        return draw
-
-    @abstractmethod
-    def _compete(self, tree: Tree, live: Live, p: Floats, luck: pivotal.Luck) -> None: ...
-
-
-@dataclass(frozen=True)
-class LPM1(_LocalPivotal):
-    """The local pivotal method in which mutual nearest neighbours compete."""
+    A large frame is cut into tiles, which settle what they can on threads of their own and leave
+    the rest to one last round. The sample is the same.
+    """
 
     name = "lpm1"
+    abilities = frozenset({"spread", "unequal", "coordinate"})
 
-    def _compete(self, tree: Tree, live: Live, p: Floats, luck: pivotal.Luck) -> None:
-        pivotal.lpm1(tree, live, p, luck)
+    def _plan(self, units: Units) -> Plan:
+        wanted = units.probabilities
+        if len(units) <= TILE_UNITS:
+            arena = Arena(units.space, units.keys, units.turn)
+            return Plan(lambda seed: decide_leftover(arena.lpm1(wanted, seed), units, seed), wanted)
+        coarse = build_tree(units.space, leaf_size=TILE_UNITS)
+
+        def tile(leaf: int) -> tuple[Ints, Arena, Floats]:
+            start, stop = coarse.nodes[leaf, [START, STOP]]
+            members, space = (
+                coarse.source[start:stop],
+                Space(coarse.points[start:stop], coarse.caps),
+            )
+            return members, Arena(space, units.keys[members], units.turn), margins_in(coarse, leaf)
+
+        tiles = list(
+            in_threads(tile, np.flatnonzero(coarse.nodes[:, CHILD] == 0).tolist(), "Preparing")
+        )
+
+        def draw(seed: int) -> Flags:
+            p = np.empty(len(units))
+
+            def settle(tile: tuple[Ints, Arena, Floats]) -> None:
+                members, arena, margins = tile
+                p[members] = arena.lpm1(wanted[members], seed, margins)
+
+            for_each(settle, tiles, "Drawing")
+            if len(left := np.flatnonzero((p > 0) & (p < 1))):
+                p[left] = Arena(units.space.take(left), units.keys[left], units.turn).lpm1(
+                    p[left], seed
+                )
+            return decide_leftover(p, units, seed)
+
+        return Plan(draw, wanted)
 
 
 @dataclass(frozen=True)
-class LPM2(_LocalPivotal):
+class LPM2(Design):
     """The local pivotal method in which a random unit competes with its nearest neighbour."""
 
     name = "lpm2"
+    abilities = frozenset({"spread", "unequal", "coordinate"})
 
-    def _compete(self, tree: Tree, live: Live, p: Floats, luck: pivotal.Luck) -> None:
-        pivotal.lpm2(tree, live, p, luck, empty_tournament(len(p)))
+    def _plan(self, units: Units) -> Plan:
+        arena, wanted = Arena(units.space, units.keys, units.turn), units.probabilities
+        return Plan(lambda seed: decide_leftover(arena.lpm2(wanted, seed), units, seed), wanted)

@@ -63,9 +63,7 @@ class Earth:
         """Say whether the projection is true to distance at, and between, the outermost points."""
         if self.projection is None:
             return False
-        # No grid runs along these angles, so the choice does not depend on row order.
-        along = [xy @ [np.cos(angle), np.sin(angle)] for angle in (0.01, 0.81, 1.61, 2.41)]
-        probes = xy[[pick(values) for values in along for pick in (np.argmin, np.argmax)]]
+        probes = outermost(xy)
         steps = np.array([[0, 0], [1, 0], [0, 1], [1, 1], [1, -1]]) * 10 / metres_per_unit
         probes = (probes[:, None] + steps).reshape(-1, 2)
         first, second = np.triu_indices(len(probes), 1)
@@ -73,6 +71,14 @@ class Earth:
         lonlat = self.lonlat(probes)
         true = np.asarray(self.geod.inv(*lonlat[first].T, *lonlat[second].T)[2])
         return bool(np.all(np.abs(planar - true) <= DISTORTION_LIMIT * true + 1e-3))
+
+
+def outermost(xy: Floats) -> Floats:
+    """Give the farthest points in eight directions, along none of which a grid runs."""
+    turned = (
+        xy[:, 0] * np.cos(angle) + xy[:, 1] * np.sin(angle) for angle in (0.01, 0.81, 1.61, 2.41)
+    )
+    return xy[[pick(values) for values in turned for pick in (np.argmin, np.argmax)]]
 
 
 def as_lists(xy: Floats) -> tuple[Floats | list[float], Floats | list[float]]:

@@ -36,8 +36,11 @@ class Locations:
         return Plane.around(self.xy, self.earth).flat(self.xy)
 
 
-def locate(geometry: gpd.GeoSeries) -> Locations:
-    """Find where each unit stands, and how to measure between them."""
+def locate(geometry: gpd.GeoSeries, is_plane: bool | None = None) -> Locations:
+    """Find where each unit stands, and how to measure between them.
+
+    For a part of a frame, `is_plane` says whether the CRS is true to distance for the whole.
+    """
     shapes = np.asarray(geometry.array)
     vertices, owners = shapely.get_coordinates(shapes, return_index=True)
     counts = np.bincount(owners, minlength=len(shapes))
@@ -51,7 +54,7 @@ def locate(geometry: gpd.GeoSeries) -> Locations:
 
     refuse_vertices(np.abs(vertices) < 1e15, "The coordinates are not finite", way_out)
     earth, unit = earth_of(geometry.crs), metres_per_unit(geometry.crs)
-    if earth is not None and earth.is_plane_for(vertices, unit):
+    if earth is not None and (earth.is_plane_for(vertices, unit) if is_plane is None else is_plane):
         earth = None
     if earth is not None:
         refuse_vertices(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from spatialbalance.arrays import Floats, Space
+from spatialbalance.arrays import Floats, Ints, Space
 from spatialbalance.errors import InputError, warn
 from spatialbalance.gis.columns import (
     classes_of,
@@ -67,26 +67,27 @@ def fit_space(
     """
     axes, blocks = [], []
     for name, weight in weights.items():
-        kind = _kind(frame, name)
+        kind = kind_of(frame, name)
         if weight == 0:
             continue
-        values = _values(frame, name, kind, flat)
+        values = values_of(frame, name, kind, flat)
         if kind == "geometry":
             warn_if_degrees(find_geometry(frame), values)
         # Geometry by itself needs no scale, and is left exactly as it is.
         alone = kind == "geometry" and sum(other > 0 for other in weights.values()) == 1
-        factor = 1.0 if alone else weight * _standardising_factor(name, kind, values)
+        factor = 1.0 if alone else factor_for(weight, _variance(name, kind, values))
         axes.append(Axis(name=name, kind=kind, factor=factor))
         blocks.append(values)
-    return _assemble(axes, blocks), axes
+    return assemble_space(axes, blocks), axes
 
 
 def rebuild_space(frame: pd.DataFrame, axes: list[Axis]) -> Space:
     """Place any rows in a space that was fitted before."""
-    return _assemble(axes, [_values(frame, axis["name"], axis["kind"]) for axis in axes])
+    return assemble_space(axes, [values_of(frame, axis["name"], axis["kind"]) for axis in axes])
 
 
-def _kind(frame: pd.DataFrame, name: str, option: str = "spread") -> Kind:
+def kind_of(frame: pd.DataFrame, name: str, option: str = "spread") -> Kind:
+    """Say how a variable is measured."""
     if name == GEOMETRY:
         return "geometry"
     values = complete_column(frame, name, option)
@@ -98,7 +99,7 @@ def _kind(frame: pd.DataFrame, name: str, option: str = "spread") -> Kind:
     return "category" if textual or isinstance(values.dtype, pd.IntervalDtype) else "number"
 
 
-def _values(
+def values_of(
     frame: pd.DataFrame, name: str, kind: Kind, flat: bool = False, option: str = "spread"
 ) -> Floats:
     """Give a variable as columns of numbers, unscaled."""
@@ -126,8 +127,8 @@ def balancing_columns(frame: pd.DataFrame, names: list[str]) -> Floats:
         raise InputError("balance names no column. Name those whose totals are to be kept.")
     blocks = []
     for name in names:
-        kind = _kind(frame, name, "balance")
-        values = _values(frame, name, kind, flat=True, option="balance")
+        kind = kind_of(frame, name, "balance")
+        values = values_of(frame, name, kind, flat=True, option="balance")
         if kind == "category":
             if values.max() >= _MOST_BALANCED_CLASSES:
                 raise InputError(
@@ -139,26 +140,40 @@ def balancing_columns(frame: pd.DataFrame, names: list[str]) -> Floats:
     return np.hstack(blocks) * unit_extents(frame)[0][:, None]
 
 
-def _standardising_factor(name: str, kind: Kind, values: Floats) -> float:
-    """Give each variable the same mean squared distance between units, and geometry twice it."""
+def factor_for(weight: float, variance: float) -> float:
+    """Give each variable the same mean squared distance between units, times its weight squared.
+
+    The factor is rounded, so that it depends neither on row order nor on tiles.
+    """
+    return weight * float(f"{1 / math.sqrt(variance):.8g}") if variance > 0 else 0.0
+
+
+def class_variance(sizes: Ints) -> float:
+    """Give half the chance that two units are of different classes."""
+    return (1 - float(np.sum((sizes / sizes.sum()) ** 2))) / 2
+
+
+def _variance(name: str, kind: Kind, values: Floats) -> float:
     if kind == "category":
-        sizes = np.sort(np.bincount(values[:, 0].astype(np.int64)))
+        sizes = np.bincount(values[:, 0].astype(np.int64))
         if len(sizes) > max(20, len(values) / 2):
             warn(
                 f"spread: column {name!r} is taken as categories, and most are of one unit, so "
                 "it says little about which units are alike. If it holds numbers, convert it."
             )
-        unlike = 1 - float(np.sum((sizes / len(values)) ** 2))
-        return math.sqrt(2 / unlike) if unlike > 0 else 0.0
+        return class_variance(sizes)
     largest = float(np.abs(values).max())
-    if np.ptp(values, axis=0).max() <= 1e-14 * largest:  # constant but for rounding
+    if not largest < 1e150:
+        raise InputError(
+            f"spread: column {name!r} holds {largest:g}. If that means nodata, leave it out."
+        )
+    if max(np.ptp(axis) for axis in values.T) <= 1e-14 * largest:  # constant but for rounding
         return 0.0
-    # Sorted, so that rounding does not depend on row order.
-    variance = sum(float(np.sort(axis / largest).var()) for axis in values.T)
-    return 1 / (largest * math.sqrt(variance / (2 if kind == "geometry" else 1)))
+    return sum(float(axis.var()) for axis in values.T) / (2 if kind == "geometry" else 1)
 
 
-def _assemble(axes: list[Axis], blocks: list[Floats]) -> Space:
+def assemble_space(axes: list[Axis], blocks: list[Floats]) -> Space:
+    """Scale the values of each axis, and set them side by side."""
     columns, caps = [], []
     for axis, values in zip(axes, blocks, strict=True):
         is_category = axis["kind"] == "category"

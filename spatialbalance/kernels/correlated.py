@@ -6,6 +6,7 @@ from spatialbalance.arrays import Floats, Ints
 from spatialbalance.kernels.distance import top_of
 from spatialbalance.kernels.jit import helper, inlined, kernel
 from spatialbalance.kernels.pivotal import contest, is_open
+from spatialbalance.kernels.prefetch import look_ahead
 from spatialbalance.kernels.search import Ball, gather, share_edge
 from spatialbalance.kernels.tree import Live, Tree, is_live, remove
 
@@ -111,7 +112,9 @@ def scps(
     weights (TSCPS 2). `guesses` holds a squared radius to try first for each node.
     """
     stretch = damping[0] / damping[1]
-    for i in order:
+    for turn in range(len(order)):
+        look_ahead(tree, live, draw.p, order, turn)
+        i = order[turn]
         if not is_live(live, i):
             continue
         if is_finished(draw):

@@ -127,3 +127,13 @@ def pair_squares(tree: Tree, firsts: Ints, seconds: Ints) -> Floats:
     for k in range(len(firsts)):
         squares[k] = squared_distance(tree.caps, tree.points, firsts[k], tree.points, seconds[k])
     return squares
+
+
+@kernel
+def nearest_sites(sites: Tree, live: Live, points: Floats) -> Ints:
+    """Give a nearest site for each point."""
+    owners, found = np.empty(len(points), np.int64), np.empty(len(sites.points), np.int32)
+    for row in range(len(points)):
+        nearest(sites, live, points, row, -1, found)
+        owners[row] = found[0]
+    return owners

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialbalance.arrays import Floats, Ints, Keys, SmallInts
+from spatialbalance.kernels.distance import level_of, squared_distance, top_of
 from spatialbalance.kernels.jit import helper, inlined, kernel
 from spatialbalance.kernels.keyed import keyed_bits, pair_uniform
+from spatialbalance.kernels.prefetch import look_ahead
 from spatialbalance.kernels.search import nearest
-from spatialbalance.kernels.tournament import RETIRED, enter, leader
 from spatialbalance.kernels.tree import Live, Tree, is_live, remove
 
 
@@ -83,22 +84,32 @@ def settle_piles(tree: Tree, live: Live, p: Floats, luck: Luck, piles: Ints, end
 
 
 @kernel
-def lpm1(tree: Tree, live: Live, p: Floats, luck: Luck) -> None:
-    """Settle mutual nearest neighbours, found by following chains of nearest neighbours.
+def lpm1(
+    tree: Tree, live: Live, p: Floats, luck: Luck, margins: Floats, start: int, stop: int
+) -> None:
+    """Settle mutual nearest neighbours, found by following chains from a range of units.
 
     A mutual pair stays mutual until it is settled, so the order of settling does not matter.
+    No unit outside the tree is nearer to a unit than its squared margin. A unit whose neighbour
+    may be outside stays open, as do all that wait for it; their margins become -1.
     """
     chain, found = np.empty(len(p), np.int64), np.empty(len(p), np.int32)
-    for first in range(len(p)):
+    for first in range(start, stop):
         length = 0
-        while length > 0 or is_live(live, first):
+        while length > 0 or (is_live(live, first) and margins[first] >= 0.0):
             if length == 0:
                 chain[0], length = first, 1
             unit = chain[length - 1]
             rival = _rival(tree, live, luck, unit, found)
-            if rival < 0:
-                return
-            if length > 1 and rival == chain[length - 2]:
+            is_sure = rival >= 0 and margins[rival] >= 0.0
+            if is_sure:
+                squared = squared_distance(tree.caps, tree.points, unit, tree.points, rival)
+                is_sure = top_of(level_of(squared)) < margins[unit]
+            if not is_sure:
+                for k in range(length):
+                    margins[chain[k]] = -1.0
+                length = 0
+            elif length > 1 and rival == chain[length - 2]:
                 _settle(tree, live, p, luck, unit, rival)
                 length -= 2
             else:
@@ -107,30 +118,32 @@ def lpm1(tree: Tree, live: Live, p: Floats, luck: Luck) -> None:
 
 
 @kernel
-def lpm2(tree: Tree, live: Live, p: Floats, luck: Luck, turns: Ints) -> None:
-    """Let a random live unit meet its nearest neighbour, again and again.
+def turns_until(
+    luck: Luck, units: Ints, times: Floats, taken: Keys, end: float
+) -> tuple[Ints, Floats]:
+    """List the turns that the units have before a time, and move their clocks past it.
 
-    Each unit's turns come at the times of a Poisson process of its own. The next turn is then
+    A unit's turns come at the times of a Poisson process of its own. The next turn is then
     equally likely to be any live unit's, and yet no unit's times depend on the other units.
     """
+    owners, moments, count = np.empty(len(units) + 200, np.int64), np.empty(len(units) + 200), 0
+    for unit in units:
+        while times[unit] < end:
+            if taken[unit] > 0:
+                owners[count], moments[count] = unit, times[unit]
+                count += 1
+            times[unit] -= np.log(1.0 - pair_uniform(luck.order, luck.keys[unit], taken[unit]))
+            taken[unit] += np.uint64(1)
+    return owners[:count], moments[:count]
+
+
+@kernel
+def lpm2(tree: Tree, live: Live, p: Floats, luck: Luck, turns: Ints) -> None:
+    """Let each live unit, as its turn comes, meet its nearest neighbour."""
     found = np.empty(len(p), np.int32)
-    times, taken = np.zeros(len(p)), np.zeros(len(p), np.uint64)
-    for unit in range(len(p)):
-        if is_live(live, unit):
-            enter(turns, unit, _next_turn(luck, times, taken, unit))
-    while turns[1] != RETIRED:
-        unit = leader(turns)
-        rival = _rival(tree, live, luck, unit, found)
-        if rival < 0:
-            return
-        _settle(tree, live, p, luck, unit, rival)
-        enter(turns, unit, _next_turn(luck, times, taken, unit) if is_live(live, unit) else RETIRED)
-        if not is_live(live, rival):
-            enter(turns, rival, RETIRED)
-
-
-@helper
-def _next_turn(luck: Luck, times: Floats, taken: Keys, unit: int) -> int:
-    times[unit] -= np.log1p(-pair_uniform(luck.order, luck.keys[unit], taken[unit]))
-    taken[unit] += np.uint64(1)
-    return int(np.float64(times[unit]).view(np.int64))  # positive floats sort as their bits do
+    for k in range(len(turns)):
+        look_ahead(tree, live, p, turns, k)
+        if is_live(live, turns[k]):
+            rival = _rival(tree, live, luck, turns[k], found)
+            if rival >= 0:
+                _settle(tree, live, p, luck, turns[k], rival)

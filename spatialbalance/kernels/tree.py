@@ -49,16 +49,16 @@ def padded(space: Space) -> Space:
     )
 
 
-def build_tree(space: Space) -> Tree:
+def build_tree(space: Space, leaf_size: int = LEAF_SIZE) -> Tree:
     """Build the tree over one unit or more."""
     points, caps = padded(space)
     size, axes = points.shape
     points, source, leaf_of = points.copy(), np.arange(size), np.empty(size, np.int32)
     # The first guess at the number of nodes nearly always suffices; the second must.
-    for capacity in (size // 3 + 8, 2 * size):
+    for capacity in (5 * size // leaf_size + 64, 2 * size):
         nodes = np.empty((capacity, 6), np.int32)
         splits, boxes = np.empty(capacity), np.empty((capacity, axes, 2))
-        used = _grow(Tree(points, caps, source, leaf_of, nodes, splits, boxes, 0))
+        used = _grow(Tree(points, caps, source, leaf_of, nodes, splits, boxes, 0), leaf_size)
         if used:
             break
     depth = int(nodes[:used, DEPTH].max())
@@ -66,7 +66,7 @@ def build_tree(space: Space) -> Tree:
 
 
 @kernel
-def _grow(tree: Tree) -> int:
+def _grow(tree: Tree, leaf_size: int) -> int:
     """Split nodes at the middle of their widest side. Give their number, or 0 if out of room."""
     nodes = tree.nodes
     _start_node(tree, 0, 0, len(tree.points), 0)
@@ -75,7 +75,7 @@ def _grow(tree: Tree) -> int:
     while True:
         start, stop = nodes[node, START], nodes[node, STOP]
         axis = _widest_axis(tree, node)
-        if stop - start > LEAF_SIZE and axis >= 0:
+        if stop - start > leaf_size and axis >= 0:
             if used + 2 > len(nodes):
                 return 0
             low, high = tree.boxes[node, axis, 0], tree.boxes[node, axis, 1]
@@ -136,6 +136,22 @@ def _partition(tree: Tree, start: int, stop: int, axis: int, split: float) -> in
         source[i], source[middle] = source[middle], source[i]
         middle += below
     return middle
+
+
+def margins_in(tree: Tree, node: int) -> Floats:
+    """Give the squared distance from each unit of a node to the nearest plane that cuts it off."""
+    points = tree.points[tree.nodes[node, START] : tree.nodes[node, STOP]]
+    cuts: dict[tuple[int, int], float] = {}
+    while node > 0:
+        parent = tree.nodes[node, PARENT]
+        cuts.setdefault((tree.nodes[parent, AXIS], node % 2), tree.splits[parent])
+        node = parent
+    margins = np.full(len(points), np.inf)
+    for (axis, _), split in cuts.items():
+        np.minimum(
+            margins, np.minimum((points[:, axis] - split) ** 2, tree.caps[axis]), out=margins
+        )
+    return margins
 
 
 def all_live(tree: Tree) -> Live:

@@ -1,5 +1,7 @@
-"""Maps of a sample."""
+"""Maps of a sample for the web and for print, and plots of what was found."""
 
+from spatialbalance.mapping.charts import plot_cdf, plot_comparison, plot_covariates
+from spatialbalance.mapping.printed import plot
 from spatialbalance.mapping.web import explore
 
-__all__ = ["explore"]
+__all__ = ["explore", "plot", "plot_cdf", "plot_comparison", "plot_covariates"]

@@ -1,6 +1,6 @@
 // Draws the layers and the panel of `explore`. Users' values go in by textContent alone.
 const spatialbalance = {
-  layers: {},
+  maps: {}, // for each map on the page: its layers, its units and its legend
 
   element(tag, className, parent, text) {
     const node = L.DomUtil.create(tag, className, parent);
@@ -24,53 +24,92 @@ const spatialbalance = {
     L.Icon.Default.mergeOptions({ iconUrl: icon, iconRetinaUrl: icon, shadowUrl: shadow });
   },
 
-  layer({ name, rank, shapes, style, fills, fields }) {
-    const options = { ...style, interactive: Boolean(fields) };
-    const members = shapes.map((shape, index) => {
-      const own = fills ? { ...options, fillColor: fills[index] } : options;
+  members({ shapes, style, steps, legend, fields }) {
+    const found = [];
+    shapes.forEach((shape, index) => {
+      if (steps && steps[index] < 0) return;
+      const colour = steps && legend.colours[steps[index]];
+      const own = { color: colour, fillColor: colour, ...style, interactive: Boolean(fields) };
       const pointToLayer = (_, place) => L.circleMarker(place, own);
       const member = Array.isArray(shape)
         ? L.circleMarker([shape[1], shape[0]], own)
         : L.GeoJSON.geometryToLayer(shape, { ...own, pointToLayer });
       if (fields) {
-        member.bindPopup(() => this.table(fields.map(([field, values]) => [field, values[index]])));
+        const rows = () => fields.map(([field, values]) => [field, values[index]]);
+        member.bindPopup(() => this.table(rows()), { minWidth: 230 });
       }
-      return member;
+      found.push(member);
     });
-    const group = L.featureGroup(members);
-    group.rank = rank;
-    // A layer that is switched on again would otherwise cover the sites.
-    group.on("add", () => {
-      const above = Object.values(this.layers).filter((other) => other.rank > rank && other._map);
-      above.sort((a, b) => a.rank - b.rank).forEach((other) => other.bringToFront());
-    });
-    return (this.layers[name] = group);
+    return found;
   },
 
-  panel(map, { title, facts, marks, scale, notes, inMetres }) {
+  layer(map, content) {
+    const { layers, units, bounds, legend } = this.maps[L.stamp(map)];
+    const { name, rank, image, opacity } = content;
+    const group = Object.assign(L.featureGroup(), { rank });
+    const key = this.key(content);
+    key.hidden = true;
+    legend.prepend(key);
+    group.on("add", () => {
+      // Built when first shown, so that hidden layers cost a large page nothing.
+      if (group.getLayers().length === 0) {
+        const members = image
+          ? [L.imageOverlay(image, bounds, { opacity, pane: "pictures", className: "sb-picture" })]
+          : this.members({ shapes: units, ...content });
+        members.forEach((member) => group.addLayer(member));
+      }
+      // A layer that is switched on later would otherwise cover the sites.
+      const above = Object.values(layers).filter((other) => other.rank > rank && other._map);
+      above.sort((a, b) => a.rank - b.rank).forEach((other) => other.bringToFront());
+      key.hidden = false;
+    });
+    group.on("remove", () => (key.hidden = true));
+    return (layers[name] = group);
+  },
+
+  mark(parent, label, { radius, color, fillColor, fillOpacity }) {
+    const row = this.element("div", "sb-mark", parent);
+    const dot = this.element("span", "", row);
+    dot.style.width = dot.style.height = `${2 * Math.max(radius, 2.5)}px`;
+    if (fillOpacity === 0) dot.style.border = `2px solid ${color}`;
+    else dot.style.background = fillColor;
+    row.append(label);
+  },
+
+  key({ name, style, shapes, legend }) {
+    const key = this.element("div", "sb-key");
+    if (!legend) {
+      this.mark(key, `${name} (${shapes.length.toLocaleString("en")})`, style);
+      return key;
+    }
+    const { title, colours, labels, isRamp } = legend;
+    if (title) this.element("div", "sb-caption", key, title);
+    if (isRamp) {
+      const ramp = this.element("div", "sb-ramp", key);
+      for (const colour of colours) this.element("span", "", ramp).style.background = colour;
+      const ticks = this.element("div", "sb-ticks", key);
+      for (const label of labels) this.element("span", "", ticks, label);
+    } else {
+      const radius = title ? 4 : 2;
+      labels.forEach((label, k) => this.mark(key, label, { radius, fillColor: colours[k] }));
+    }
+    return key;
+  },
+
+  panel(map, { title, facts, notes, bounds, inMetres, units }) {
     const box = this.element("details", "sb-panel");
     box.open = window.innerWidth > 600;
     this.element("summary", "", box, title);
     this.table(facts, box);
-    for (const [label, style] of marks) {
-      const row = this.element("div", "sb-mark", box);
-      const dot = this.element("span", "", row);
-      dot.style.background = style.fillColor;
-      dot.style.width = dot.style.height = `${2 * style.radius}px`;
-      row.append(label);
-    }
-    if (scale) {
-      this.element("div", "sb-caption", box, scale.title);
-      const ramp = this.element("div", "sb-ramp", box);
-      for (const colour of scale.colours) this.element("span", "", ramp).style.background = colour;
-      const ticks = this.element("div", "sb-ticks", box);
-      for (const tick of scale.ticks) this.element("span", "", ticks, tick);
-    }
+    const legend = this.element("div", "", box);
     for (const note of notes) this.element("p", "sb-note", box, note);
-    L.DomEvent.disableClickPropagation(box);
+    L.DomEvent.disableClickPropagation(box).disableScrollPropagation(box);
     Object.assign(L.control({ position: "bottomright" }), { onAdd: () => box }).addTo(map);
+    this.maps[L.stamp(map)] = { map, layers: {}, units, bounds, legend };
+    map.createPane("pictures").style.zIndex = 300;
+    map.fitBounds(bounds, { paddingBottomRight: box.open ? [240, 0] : [0, 50] });
 
-    const bar = L.control.scale({ imperial: false });
+    const bar = L.control.scale({ imperial: false, maxWidth: 140 });
     if (!inMetres) {
       bar._updateMetric = function (most) {
         const length = Number((10 ** Math.floor(Math.log10(most))).toPrecision(1));

@@ -57,7 +57,7 @@ class OfflineMap(folium.Map):
 
     def render(self, **kwargs: Any) -> Any:
         """Link folium's other libraries only if the user has added something that may need them."""
-        own = (Shapes, Panel, folium.TileLayer, folium.LayerControl, folium.FitBounds)
+        own = (Shapes, Panel, folium.TileLayer, folium.LayerControl)
         is_plain = all(isinstance(child, own) for child in self._children.values())
         for links in ("default_js", "default_css"):
             linked = getattr(folium.Map, links)
@@ -76,12 +76,13 @@ class Shapes(Layer):
 
     _template = Template(
         "{% macro script(this, kwargs) %}"
-        "var {{ this.get_name() }} = spatialbalance.layer({{ this.content }});"
+        "var {{ this.get_name() }} = "
+        "spatialbalance.layer({{ this._parent.get_name() }}, {{ this.content }});"
         "{% endmacro %}"
     )
 
-    def __init__(self, name: str, content: dict[str, Any]) -> None:
-        super().__init__(name=name, overlay=True)
+    def __init__(self, name: str, content: dict[str, Any], show: bool) -> None:
+        super().__init__(name=name, overlay=True, show=show)
         self._name, self.content = "Shapes", as_script({"name": name, **content})
 
 
@@ -97,3 +98,21 @@ class Panel(MacroElement):
     def __init__(self, content: dict[str, Any]) -> None:
         super().__init__()
         self._name, self.content = "Panel", as_script(content)
+
+
+def empty_map(in_degrees: bool, base_maps: dict[str, str], shown: str | None) -> OfflineMap:
+    """Make a map of the Earth with a choice of base maps, or one of a plain plane."""
+    common: dict[str, Any] = {"tiles": None, "prefer_canvas": True, "zoomSnap": 0.1}
+    if in_degrees:
+        web_map = OfflineMap(maxZoom=22, **common)
+        blank = folium.TileLayer(
+            "data:,", name="No base map", attr=" ", opacity=0, show=not shown, max_zoom=22
+        )
+        blank.options["attribution"] = ""
+        blank.add_to(web_map)
+        for name, provider in base_maps.items():
+            folium.TileLayer(provider, name=provider, show=name == shown).add_to(web_map)
+    else:
+        web_map = OfflineMap(crs="Simple", minZoom=-40, maxZoom=40, **common)
+    folium.LayerControl().add_to(web_map)
+    return web_map

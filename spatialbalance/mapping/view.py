@@ -11,7 +11,8 @@ import shapely
 from spatialbalance.arrays import Floats
 from spatialbalance.gis import sphere
 from spatialbalance.gis.earth import Earth, earth_of, metres_per_unit
-from spatialbalance.gis.locations import divided
+from spatialbalance.gis.locations import divided, wgs84
+from spatialbalance.gis.outline import cut_where_jumping
 from spatialbalance.gis.shapes import Shapes
 
 _POLAR_LATITUDE = 84.0  # web maps end at 85°
@@ -22,42 +23,61 @@ class View:
     """Brings shapes from the frame's CRS to the map's: degrees, or a plain plane."""
 
     convert: Callable[[Floats], Floats]
-    earth: Earth | None  # set where long edges bend on the map
-    in_degrees: bool
-    in_metres: bool
+    undo: Callable[[Floats], tuple[Floats, pyproj.CRS | None]]
+    in_degrees: bool = False
+    in_metres: bool = True
+    earth: Earth | None = None  # set where long edges bend on the map
+    is_recut: bool = False  # the map's edge is not that of the CRS
+    is_mercator: bool = False
 
     def shapes(self, shapes: Shapes) -> Shapes:
         """Convert shapes."""
-        shapes = shapes if self.earth is None else divided(shapes, self.earth)
+        if self.earth is not None:
+            shapes = divided(cut_where_jumping(shapes, self.earth), self.earth)
         return np.asarray(shapely.transform(shapes, self.convert))
 
+    def upright(self, places: Floats, undo: bool = False) -> Floats:
+        """Give coordinates in which a picture on the map has even rows."""
+        if not self.is_mercator:
+            return places
+        angles = np.radians(places[:, 1])
+        heights = np.arctan(np.sinh(angles)) if undo else np.arcsinh(np.tan(angles))
+        return np.column_stack([places[:, 0], np.degrees(heights)])
 
-def view_of(geometry: gpd.GeoSeries, xy: Floats) -> View:
-    """Choose a view in which the units at `xy` lie together."""
-    earth = earth_of(geometry.crs)
-    if earth is None or not 6.3e6 < earth.geod.a < 6.4e6:  # no CRS, a local one, or another planet
-        unit = metres_per_unit(geometry.crs)
-        return View(lambda xy: xy * unit, None, False, geometry.crs is not None and earth is None)
-    xy = xy[:: max(1, len(xy) // 100_000)]
-    transformer = pyproj.Transformer.from_crs(geometry.crs, 4326, always_xy=True)
 
-    def lonlat(xy: Floats) -> Floats:
-        return np.column_stack(transformer.transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
-
-    longitudes, latitudes = lonlat(xy).T
-    if np.abs(latitudes).max() > _POLAR_LATITUDE and np.ptp(latitudes) < 60:
-        pole = np.array([0.0, 0.0, np.sign(latitudes.mean())])
-        radius = earth.geod.a
+def view_of(geometry: gpd.GeoSeries, xy: Floats, for_print: bool) -> View:
+    """Choose a view in which the units at `xy` lie together. Print keeps a true projection."""
+    crs, earth, unit = geometry.crs, earth_of(geometry.crs), metres_per_unit(geometry.crs)
+    lonlat = wgs84(xy[:: max(1, len(xy) // 100_000)], crs)
+    is_plane = earth is None or earth.is_plane_for(xy, unit)
+    if lonlat is None or earth is None or (for_print and is_plane):
         return View(
-            lambda v: radius * sphere.to_local(earth.directions(v), pole), earth, False, True
+            lambda xy: xy * unit,
+            lambda xy: (xy / unit, crs),
+            in_metres=is_plane and crs is not None,
+        )
+    longitudes, latitudes = lonlat.T
+    if np.abs(latitudes).max() > _POLAR_LATITUDE and np.ptp(latitudes) < 60:
+        pole, radius = np.array([0.0, 0.0, np.sign(latitudes.mean())]), earth.geod.a
+        return View(
+            lambda xy: radius * sphere.to_local(earth.directions(xy), pole),
+            lambda xy: (earth.xy(earth.lonlat_towards(sphere.from_local(xy / radius, pole))), crs),
+            earth=earth,
+            is_recut=True,
         )
     centre = _central_longitude(longitudes, earth.central_meridian)
 
     def convert(xy: Floats) -> Floats:
-        degrees = lonlat(xy)
+        degrees = np.asarray(wgs84(xy, crs)).reshape(-1, 2)
         return np.column_stack([sphere.wrapped(degrees[:, 0], centre), degrees[:, 1].clip(-85, 85)])
 
-    return View(convert, earth, True, True)
+    cut = sphere.wrapped(np.array([earth.central_meridian + 180]), centre)[0]
+    is_recut = centre != earth.central_meridian and bool(
+        np.abs(sphere.wrapped(longitudes, centre) - cut).min() < 30
+    )
+    return View(
+        convert, lambda xy: (xy, pyproj.CRS(4326)), True, True, earth, is_recut, not for_print
+    )
 
 
 def _central_longitude(longitudes: Floats, meridian: float) -> float:

@@ -1,46 +1,36 @@
 """`explore`: a sample as a web map."""
 
+import base64
 import json
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import folium
 import numpy as np
 import pandas as pd
 import shapely
 
-from spatialbalance.analysis.balance import spatial_balance
-from spatialbalance.analysis.cells import voronoi_cells
-from spatialbalance.analysis.results import (
-    is_sites_alone,
-    probabilities_of,
-    site_flags,
-    spread_columns,
-)
-from spatialbalance.arrays import Flags, Floats
-from spatialbalance.errors import listing, require_choice
-from spatialbalance.gis.columns import column, require_geometry
-from spatialbalance.gis.locations import locate
+from spatialbalance.analysis.results import site_flags, site_labels
+from spatialbalance.errors import require_choice
+from spatialbalance.gis.columns import column, names_of, require_geometry
+from spatialbalance.gis.locations import wgs84
 from spatialbalance.gis.outline import Boundary
+from spatialbalance.gis.rasters.source import Source
 from spatialbalance.gis.shapes import Shapes
-from spatialbalance.mapping import page
-from spatialbalance.mapping.view import View, view_of
-from spatialbalance.record import record_of
+from spatialbalance.mapping.scene import Marks, Picture, Scene, scene_of
+from spatialbalance.record import DESIGN_WT, INCL_PROB, PANEL, SITE_USE
+
+if TYPE_CHECKING:
+    import folium
 
 _BASE_MAPS = {
     "osm": "OpenStreetMap.Mapnik",
     "topo": "OpenTopoMap",
     "imagery": "Esri.WorldImagery",
 }
-_MOST_UNITS = 30_000
-_MOST_VERTICES = 250_000
-
-# ColorBrewer's blue to red, which reads with any colour vision, for masses from 0 to 2.
-_MASS_COLOURS = ["#4393c3", "#92c5de", "#d1e5f0", "#f7f7f7", "#fddbc7", "#f4a582", "#d6604d"]
-_SITE = {"radius": 5, "color": "#fff", "weight": 1.5, "fillColor": "#111", "fillOpacity": 1}
-_UNIT = {"radius": 2, "color": "#777", "weight": 0.5, "fillColor": "#777", "fillOpacity": 0.6}
 _CELL = {"color": "#666", "weight": 0.8, "fillOpacity": 0.75}
+_OTHER_UNIT = {"radius": 2, "weight": 0.6, "opacity": 0.8, "fillOpacity": 0.45}
+_COLOURED_UNIT = {"radius": 4, "weight": 1, "fillOpacity": 0.9}
 
 
 def explore(
@@ -48,11 +38,15 @@ def explore(
     *,
     boundary: Boundary | None = None,
     columns: str | Sequence[str] = (),
+    previous: pd.DataFrame | None = None,
+    raster: Source = None,
     basemap: str | None = None,
-) -> folium.Map:
+) -> "folium.Map":
     """Map the sites, the other units, and the Voronoi cells coloured by their mass.
 
-    The map is one page that opens with no network. Save it with ``.save("sites.html")``.
+    The map is one page that opens with no network. Save it with ``.save("sites.html")``. Its
+    layer control also offers the strata, the probabilities and, for a sample that was spread on
+    covariates, the units coloured by their nearest site in that full space.
 
     Parameters
     ----------
@@ -62,6 +56,10 @@ def explore(
         Polygons to which the cells are clipped. By default, the frame's outline.
     columns : list of str
         Columns to show when a site is clicked. No others go into the page.
+    previous : GeoDataFrame, optional
+        An earlier sample with the same ids. Sites are then shown as kept, dropped or new.
+    raster : path, open rasterio dataset or `Raster`, optional
+        A covariate to show beneath the sites.
     basemap : {"osm", "topo", "imagery"}, optional
         The base map to start with. The page offers them all; they need a network.
 
@@ -71,120 +69,95 @@ def explore(
     >>> result = sb.sample(sb.read_frame("data/meuse.gpkg"), n=30, seed=1)
     >>> web_map = sb.explore(result, columns=["landuse"])
     """
+    from spatialbalance.mapping import page
+
     if basemap is not None:
         require_choice("basemap", basemap, _BASE_MAPS)
-    selected = site_flags(result)
-    probabilities, geometry = probabilities_of(result, selected), require_geometry(result, "A map")
-    xy = locate(geometry).xy
-    view, shapes = view_of(geometry, xy), np.asarray(geometry.array)
-    sites = view.convert(xy[selected])
-    fields = _site_fields(result[selected], probabilities[selected], columns)
-    fields.insert(1, _place_field(sites if view.in_degrees else xy[selected], view))
+    scene = scene_of(result, boundary, previous, raster, for_print=False)
+    names = [column(result, name, "columns").name for name in names_of(columns)]
+    span = np.ptp(scene.bounds, axis=0).max()
+    decimals = max(6 - math.floor(math.log10(span)), 6 if scene.view.in_degrees else 0)
+    bounds = scene.bounds[:, ::-1].tolist()
 
-    layers: dict[str, tuple[Shapes, dict[str, Any]]] = {}
-    facts = [["Sites (n)", f"{len(sites):,}"]]
-    notes: list[str] = []
-    if not is_sites_alone(result, probabilities):
-        cells = voronoi_cells(result, boundary)
-        steps = np.minimum(cells["mass"] / 2 * len(_MASS_COLOURS), len(_MASS_COLOURS) - 1)
-        layers["Voronoi cells"] = (
-            view.shapes(np.asarray(cells.geometry.array)),
-            {
-                "style": _CELL,
-                "fills": [_MASS_COLOURS[int(step)] for step in steps],
-                "fields": [fields[0], ["Mass", [f"{mass:.3f}" for mass in cells["mass"]]]],
-            },
-        )
-        others = _some_others(shapes, xy, selected, notes)
-        layers["Other units"] = (view.shapes(others), {"style": _UNIT})
-        facts += [["Units (N)", f"{len(result):,}"], ["Balance", f"{spatial_balance(result):.3f}"]]
-        if covariates := spread_columns(result):
-            notes.append(
-                f"The balance is measured with {listing(covariates)}, as the sample was spread. "
-                "The cells are geographic, and so are not the cells of that measure."
-            )
-    layers["Sites"] = (shapely.points(sites), {"style": _SITE, "fields": fields})
-
-    web_map = _empty_map(view, basemap)
-    west, south, east, north = shapely.total_bounds(np.concatenate([s for s, _ in layers.values()]))
-    span = max(east - west, north - south) or 0.01
-    decimals = max(6 - math.floor(math.log10(span)), 6 if view.in_degrees else 0)
-    for rank, (name, (drawn, content)) in enumerate(layers.items()):
-        page.Shapes(name, {"rank": rank, "shapes": _json(drawn, decimals), **content}).add_to(
-            web_map
-        )
-    margin = 0.02 * span
-    web_map.fit_bounds([[south - margin, west - margin], [north + margin, east + margin]])
-    design = record_of(result).get("design")
-    page.Panel(
-        {
-            "title": f"{str(design).upper()} sample" if design else "Sample",
-            "facts": facts,
-            "marks": [["Site", _SITE], ["Other unit", _UNIT]][: len(layers)],
-            "scale": {
-                "title": "Probability mass of a cell",
-                "colours": _MASS_COLOURS,
-                "ticks": ["0", "1 (ideal)", "2+"],
-            }
-            if len(layers) > 1
-            else None,
-            "notes": notes,
-            "inMetres": view.in_metres,
+    layers = _theme_layers(scene, site_labels(result[site_flags(result)]), decimals)
+    crs, count = require_geometry(result, "A map").crs, sum(len(one.table) for one in scene.marks)
+    for marks in scene.marks:
+        layers[marks.name] = {
+            "shapes": np.round(marks.places, decimals).tolist(),
+            "style": _site_style(
+                marks, radius=5.5 if count <= 300 else 3.5 if count <= 3000 else 2
+            ),
+            "fields": _site_fields(marks, crs, names),
         }
-    ).add_to(web_map)
-    folium.LayerControl().add_to(web_map)
+    web_map = page.empty_map(scene.view.in_degrees, _BASE_MAPS, basemap)
+    units = None if scene.units is None else _json(scene.units, decimals)
+    described = {"title": scene.title, "facts": scene.facts, "notes": scene.notes, "bounds": bounds}
+    page.Panel({**described, "inMetres": scene.view.in_metres, "units": units}).add_to(web_map)
+    for rank, (name, content) in enumerate(layers.items()):
+        is_shown = name in ("Raster", "Other units") or name not in scene.themes
+        is_shown |= name == "Voronoi cells" and raster is None
+        page.Shapes(name, {"rank": rank, **content}, is_shown).add_to(web_map)
     return web_map
 
 
-def _empty_map(view: View, basemap: str | None) -> folium.Map:
-    common: dict[str, Any] = {"tiles": None, "prefer_canvas": True, "zoomSnap": 0.25}
-    if not view.in_degrees:
-        return page.OfflineMap(crs="Simple", minZoom=-40, maxZoom=40, **common)
-    web_map = page.OfflineMap(maxZoom=22, **common)
-    folium.TileLayer("data:,", name="No base map", attr=" ", opacity=0, show=not basemap).add_to(
-        web_map
-    )
-    for name, provider in _BASE_MAPS.items():
-        folium.TileLayer(provider, name=provider, show=name == basemap).add_to(web_map)
-    return web_map
+def _theme_layers(scene: Scene, labels: list[str], decimals: int) -> dict[str, dict[str, Any]]:
+    from branca.utilities import write_png
+
+    layers: dict[str, dict[str, Any]] = {}
+    for name, theme in sorted(scene.themes.items(), key=lambda item: item[0] != "Raster"):
+        if isinstance(theme, Picture):
+            image = "data:image/png;base64," + base64.b64encode(write_png(theme.rgba())).decode()
+            opacity = 0.25 if name == "Other units" else 0.85
+            layers[name] = {"image": image, "opacity": opacity, "legend": theme.scale.legend()}
+            continue
+        style = _OTHER_UNIT if name == "Other units" else _COLOURED_UNIT
+        layers[name] = {"style": style, "steps": theme.steps.tolist(), "legend": theme.legend()}
+        if name == "Voronoi cells" and scene.cells is not None:
+            fields = [["Site", labels], ["Mass", [f"{mass:.3f}" for mass in scene.masses]]]
+            layers[name] |= {
+                "style": _CELL,
+                "shapes": _json(scene.cells, decimals),
+                "fields": fields,
+            }
+    return layers
 
 
-def _site_fields(
-    sites: pd.DataFrame, probabilities: Floats, columns: str | Sequence[str]
-) -> list[list[Any]]:
-    id = record_of(sites).get("options", {}).get("id")
-    labels = sites[id] if id in sites.columns else sites.index
-    fields: list[list[Any]] = [
-        ["Site", [str(label) for label in labels]],
-        ["Inclusion probability", [f"{value:.4g}" for value in probabilities]],
-        ["Design weight", [f"{1 / value:,.2f}" for value in probabilities]],
-    ]
-    for name in [columns] if isinstance(columns, str) else columns:
-        values = column(sites, name, "columns")
-        texts = [
-            "" if gap else str(value) for value, gap in zip(values, values.isna(), strict=True)
-        ]
-        fields.append([str(name), texts])
-    return fields
+def _site_style(marks: Marks, radius: float) -> dict[str, Any]:
+    if marks.is_hollow:
+        return {"radius": radius + 0.5, "color": marks.colour, "weight": 2, "fillOpacity": 0}
+    return {
+        "radius": radius,
+        "color": "#fff",
+        "weight": radius / 4,
+        "fillColor": marks.colour,
+        "fillOpacity": 1,
+    }
 
 
-def _place_field(places: Floats, view: View) -> list[Any]:
-    if not view.in_degrees:
-        return ["x, y", [f"{x:.8g}, {y:.8g}" for x, y in places]]
-    return ["Latitude, longitude", [f"{y:.6f}, {(x + 180) % 360 - 180:.6f}" for x, y in places]]
-
-
-def _some_others(shapes: Shapes, xy: Floats, selected: Flags, notes: list[str]) -> Shapes:
-    """Give as much of the units that are not sites as a page can hold."""
-    others = np.flatnonzero(~selected)
-    if len(others) > _MOST_UNITS:
-        notes.append(f"A random {_MOST_UNITS:,} of the {len(others):,} other units are drawn.")
-        others = np.random.default_rng(0).choice(others, _MOST_UNITS, replace=False)
-    elif shapely.get_num_coordinates(shapes[others]).sum() > _MOST_VERTICES:
-        notes.append("The other units are drawn as points, as their shapes would be too large.")
+def _site_fields(marks: Marks, crs: Any, names: list[Any]) -> list[list[Any]]:
+    sites, lonlat = marks.table, wgs84(marks.xy, crs)
+    fields: list[list[Any]] = [["Site", site_labels(sites)]]
+    if lonlat is None:
+        fields.append(["x, y", [f"{x:.8g}, {y:.8g}" for x, y in marks.xy]])
     else:
-        return shapes[others]
-    return np.asarray(shapely.points(xy[others]))
+        fields.append(
+            ["Latitude, longitude", [f"{y:.6f}, {(x + 180) % 360 - 180:.6f}" for x, y in lonlat]]
+        )
+    if DESIGN_WT not in sites.columns and INCL_PROB in sites.columns:
+        sites = sites.assign(**{DESIGN_WT: 1 / sites[INCL_PROB]})
+    own = {
+        INCL_PROB: ("Inclusion probability", ".4g"),
+        DESIGN_WT: ("Design weight", ",.2f"),
+        SITE_USE: ("Use", ""),
+        PANEL: ("Panel", ""),
+    }
+    for name, (title, style) in [*own.items(), *((name, (str(name), "")) for name in names)]:
+        if name in sites.columns:
+            pairs = zip(sites[name], sites[name].isna(), strict=True)
+            fields.append(
+                [title, ["" if gap else format(v, style) if style else str(v) for v, gap in pairs]]
+            )
+    return fields
 
 
 def _json(shapes: Shapes, decimals: int) -> list[Any]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from spatialbalance.analysis.balance import voronoi_balance
-from spatialbalance.analysis.results import space_of, whole_frame
+from spatialbalance.analysis.results import has_other_units, space_of, whole_frame
 from spatialbalance.gis.columns import find_geometry
 from spatialbalance.record import record_of
 
@@ -20,9 +20,9 @@ class Balances(NamedTuple):
 
 
 def balance_beside_srs(result: pd.DataFrame) -> Balances | None:
-    """Give both balances, or None for a result with no sites or no space to measure in."""
+    """Give both balances, or None for a result with no sites, no other units or no space."""
     record = record_of(result)
-    if not record["sample_size"] or (not record["axes"] and find_geometry(result) is None):
+    if not has_other_units(result) or (not record["axes"] and find_geometry(result) is None):
         return None
     probabilities, selected = whole_frame(result, "The balance")
     space, equal = space_of(result, None), np.full(len(result), selected.mean())

@@ -67,7 +67,7 @@ def with_legacy(frame: pd.DataFrame, units: Units, strata: Strata, options: Opti
             )
         if count == 0 and earlier is None:
             continue
-        fill = _filler(own, int(n), gaps)
+        fill = gap_filler(own, int(n), gaps)
         given[members] = fill(flags[members])
         if kind == "probability" and is_simulated:
             before = proportional(own.probabilities, count) if earlier is None else earlier[members]
@@ -88,7 +88,7 @@ def with_legacy(frame: pd.DataFrame, units: Units, strata: Strata, options: Opti
     return Legacy(given, None, False)
 
 
-def _filler(units: Units, n: int, gaps: float) -> Callable[[Flags], Floats]:
+def gap_filler(units: Units, n: int, gaps: float) -> Callable[[Flags], Floats]:
     """Make the function from legacy sites to probabilities that are lower beside them."""
     wanted = units.probabilities
     tree = build_tree(units.space) if gaps > 0 and len(units.space.caps) else None

@@ -15,7 +15,7 @@ from spatialbalance.gis.ids import id_ranks, unit_keys
 from spatialbalance.gis.locations import locate
 from spatialbalance.gis.rasters.covariates import extract_rasters
 from spatialbalance.gis.spread import Axis, balancing_columns, fit_space, spread_weights
-from spatialbalance.record import record_of
+from spatialbalance.record import Record, record_of
 from spatialbalance.surveys.legacy import Legacy, legacy_kind, with_legacy
 from spatialbalance.surveys.legacy_layer import place_legacy
 from spatialbalance.surveys.options import Options
@@ -195,10 +195,19 @@ def prepare_again(result: pd.DataFrame, purpose: str) -> Prepared:
             f"{purpose} needs the record of the draw, which a merge drops. Pass the result as "
             "sample or read_frame returned it."
         )
-    classes = [axis["name"] for axis in record["axes"] if axis["kind"] == "category"]
-    frame = result.astype(dict.fromkeys(classes, "category"))  # files forget that they were
+    if record.keys() & {"coordination", "adaptive", "adjusted", "tiles"}:
+        raise InputError(
+            f"{purpose} repeats the draw, which needs a result just as sample gave it. Choose "
+            "another variance."
+        )
     design = design_with(record["design"], record["parameters"])
-    return prepare(frame, design, Options(**record["options"]))
+    return prepare(with_classes(result, record), design, Options(**record["options"]))
+
+
+def with_classes(frame: pd.DataFrame, record: Record) -> pd.DataFrame:
+    """Mark the columns that were spread on as classes, which files forget."""
+    classes = [axis["name"] for axis in record["axes"] if axis["kind"] == "category"]
+    return frame.astype(dict.fromkeys(frame.columns.intersection(classes), "category"))
 
 
 def completed(

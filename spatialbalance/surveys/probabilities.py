@@ -1,6 +1,7 @@
 """Inclusion probabilities from `n`, `size` or `probabilities`, stratum by stratum."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -33,10 +34,11 @@ def inclusion_probabilities(
         strata = Strata.of(frame, options.categories, "categories", keys)
         least = np.zeros(len(strata.labels), np.int64)
     most = strata.sums(sizes > 0).astype(np.int64)
-    counts = _counts(frame, options, strata, sizes, least, most)
+    counts = sample_sizes(
+        options, strata, least, most, lambda: _allocation_weights(frame, options, strata, sizes)
+    )
     probabilities = np.zeros(len(frame))
-    for code, (members, n) in enumerate(zip(strata.members, counts, strict=True)):
-        _require_enough(n, most[code], strata.name(code), options.size)
+    for members, n in zip(strata.members, counts, strict=True):
         probabilities[members] = (
             n / len(members) if options.size is None else proportional(sizes[members], n)
         )
@@ -81,8 +83,8 @@ def _require_enough(n: float, available: int, where: str, size: str | None) -> N
         )
 
 
-def _counts(
-    frame: pd.DataFrame, options: Options, strata: Strata, sizes: Floats, least: Ints, most: Ints
+def sample_sizes(
+    options: Options, strata: Strata, least: Ints, most: Ints, weights: Callable[[], Floats]
 ) -> list[float]:
     """Give each stratum's sample size, or each category's expected size."""
     is_divided = options.strata is not None or options.categories is not None
@@ -99,6 +101,8 @@ def _counts(
         counts = [
             number_in(n, "n", 0) if options.categories else whole_number(n, "n", 0) for n in given
         ]
+        for code, count in enumerate(counts):
+            _require_enough(count, most[code], strata.name(code), options.size)
         if not any(counts):
             raise InputError(f"n is 0 for every {strata.noun}.")
         return counts
@@ -113,7 +117,7 @@ def _counts(
             f"n is {n:,}, but the {len(most):,} strata need {least.sum():,} sites at least. "
             "Raise n, merge strata, or lower min_per_stratum."
         )
-    return apportion(n, _allocation_weights(frame, options, strata, sizes), least, most).tolist()
+    return apportion(n, weights(), least, most).tolist()
 
 
 def _allocation_weights(
@@ -160,8 +164,29 @@ def proportional(sizes: Floats, n: float) -> Floats:
     if n == np.count_nonzero(sizes):
         return (sizes > 0).astype(np.float64)
     sizes = np.ldexp(sizes, -np.frexp(sizes.max())[1])  # exact, and keeps the sum finite
-    ascending = np.sort(sizes)  # also makes rounding independent of row order
-    largest, totals = ascending[::-1][: math.ceil(n)], np.cumsum(ascending)[::-1][: math.ceil(n)]
+    return scaled(sizes, *share_and_total(largest_of(sizes, n), sizes.tolist(), n))
+
+
+def largest_of(sizes: Floats, n: float) -> Floats:
+    """Give the sizes that a sample of n could cap, the largest first."""
+    cut = max(len(sizes) - math.ceil(n), 0)
+    return np.sort(np.partition(sizes, cut)[cut:])[::-1] if n else sizes[:0]
+
+
+def share_and_total(largest: Floats, addends: list[float], n: float) -> tuple[float, float]:
+    """Give the part of n, and of the sum of `addends`, that is left to the units below the cap.
+
+    The sum is correctly rounded, so that it depends neither on row order nor on tiles.
+    """
+    total = math.fsum(addends)
+    if n * largest[0] <= total:
+        return n, total
+    totals = math.fsum([*addends, *(-largest).tolist()]) + np.cumsum(largest[::-1])[::-1]
     capped = int(np.argmax((n - np.arange(len(largest))) * largest <= totals))
-    shares = (n - capped) * (sizes / ascending[: len(sizes) - capped].sum())
+    return n - capped, float(totals[capped])
+
+
+def scaled(sizes: Floats, share: Floats | float, total: Floats | float) -> Floats:
+    """Give the probabilities that follow from `share_and_total`."""
+    shares = share * (sizes / total)
     return np.where(shares > 1 - 1e-14, 1.0, shares)

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from spatialbalance.arrays import Flags, Floats
 from spatialbalance.designs.base import Design
 from spatialbalance.errors import warn
 from spatialbalance.gis.columns import require_free_columns, require_table
@@ -22,6 +23,7 @@ from spatialbalance.record import (
     SELECTED,
     UNIT_AREA,
     UNIT_LEN,
+    Record,
 )
 from spatialbalance.seeds import Seed, settle_seed
 from spatialbalance.surveys.labels import field_columns
@@ -158,26 +160,41 @@ def require_drawable(frame: Frame, overwrite: bool) -> Frame:
 
 def drawn(prepared: Prepared, seed: int, **further: Any) -> Any:
     """Draw, and give the result with its record, to which `further` is added."""
-    plan, frame = prepared.plan, prepared.frame
     selected, columns = field_columns(prepared, seed)
-    if plan.caveat:
-        warn(plan.caveat)
-    weights = np.divide(1, plan.probabilities, out=np.zeros(len(frame)), where=selected)
-    columns = {INCL_PROB: plan.probabilities, SELECTED: selected, DESIGN_WT: weights, **columns}
-    result = frame.drop(columns=_columns_of_a_draw(frame)).assign(**columns)
-    record = {
+    if prepared.plan.caveat:
+        warn(prepared.plan.caveat)
+    record = record_for(prepared, seed, selected) | {key: v for key, v in further.items() if v}
+    return as_result(prepared.frame, prepared.plan.probabilities, selected, columns, record)
+
+
+def record_for(prepared: Prepared, seed: int, selected: Flags) -> Record:
+    """Describe a draw."""
+    return {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
         "design": prepared.design.name,
         "parameters": prepared.design.parameters(),
         "options": prepared.options.as_json(),
         "seed": seed,
-        "probabilities": plan.exactness,
+        "probabilities": prepared.plan.exactness,
         "fixed_size": prepared.design.fixed_size,
         "frame_size": len(selected),
         "sample_size": int(selected.sum()),
         "axes": prepared.axes,
-        "details": plan.details,
+        "details": prepared.plan.details,
     }
-    result.attrs = {**frame.attrs, KEY: record | {key: v for key, v in further.items() if v != {}}}
+
+
+def as_result(
+    frame: pd.DataFrame,
+    probabilities: Floats,
+    selected: Flags,
+    columns: dict[str, Any],
+    record: Record,
+) -> Any:
+    """Give a copy of the frame with the columns of a draw, and none of an earlier one."""
+    weights = np.divide(1, probabilities, out=np.zeros(len(frame)), where=selected)
+    columns = {INCL_PROB: probabilities, SELECTED: selected, DESIGN_WT: weights, **columns}
+    result = frame.drop(columns=_columns_of_a_draw(frame)).assign(**columns)
+    result.attrs = {**frame.attrs, KEY: record}
     return result

@@ -10,6 +10,7 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 import pyogrio
+from pandas.api.types import is_string_dtype
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from spatialbalance.errors import InputError, listing
@@ -79,11 +80,14 @@ def read_frame(
         frame = _read_table(path, layer, encoding, decimal, side)
         require_room(len(frame), max_units, f"{path.name} has", _WAY_OUT)
     elif suffix in PARQUET:
-        frame = _read_parquet(path, max_units)
+        frame = read_parquet(path, max_units)
     else:
         frame = _read_layer(path, layer, encoding, max_units)
     if side:
         frame = _as_saved(frame, side, suffix)
+    elif suffix in (".kml", ".kmz"):  # whose values are often all text
+        texts = frame.loc[:, frame.dtypes.map(is_string_dtype)].fillna("")
+        frame = frame.assign(**columns.typed(texts, "", decimal or ".", [], path.name))
     if isinstance(frame, gpd.GeoDataFrame):
         if x is not None or y is not None:
             raise InputError(f"{path.name} has a geometry of its own. Leave x and y out.")
@@ -145,7 +149,8 @@ def _read_table(
     return columns.typed(table, separator, decimal or (None if separator else "."), text, path.name)
 
 
-def _read_parquet(path: Path, max_units: int) -> pd.DataFrame:
+def read_parquet(path: Path, max_units: int = MOST_UNITS) -> pd.DataFrame:
+    """Read Parquet, with or without geometry."""
     import pyarrow
     import pyarrow.dataset
 

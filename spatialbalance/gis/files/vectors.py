@@ -43,7 +43,7 @@ def write_vectors(table: gpd.GeoDataFrame, record: Record, path: Path, labels: l
             {"Name": labels, **texts}, geometry=table.geometry.to_crs(4326).array
         )
         pyogrio.write_dataframe(placed, path, driver="KML", layer="sample")
-        added = ["Name"]
+        added = ["Name", "id"]
     elif suffix == ".fgb":  # its spatial index would reorder the rows
         pyogrio.write_dataframe(table, path, promote_to_multi=False, SPATIAL_INDEX="NO")
     else:

@@ -39,13 +39,13 @@ def at_points(grid: Grid, xy: Floats, crs: pyproj.CRS | None, bilinear: bool) ->
     extent = np.array([grid.width, grid.height])
     own = np.floor(positions).astype(np.int64) - (positions == extent)  # the far edges count
     if not bilinear:
-        return _at_cells(grid, own)
+        return at_cells(grid, own)
     first = np.floor(positions - 0.5).astype(np.int64)
     steps = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])[:, None]
     around = (first + steps).reshape(-1, 2)
     if turn is not None and np.isclose(abs(grid.matrix[0, 0]) * grid.width, turn):
         around[:, 0] %= grid.width
-    values = _at_cells(grid, np.vstack([own, around])).reshape(-1, 5, len(xy))
+    values = at_cells(grid, np.vstack([own, around])).reshape(-1, 5, len(xy))
     weights = np.prod(1 - np.abs(positions - 0.5 - first - steps), axis=2) * ~np.isnan(
         values[:, 1:]
     )
@@ -54,7 +54,8 @@ def at_points(grid: Grid, xy: Floats, crs: pyproj.CRS | None, bilinear: bool) ->
     return np.where(np.isnan(values[:, 0]), np.nan, means)
 
 
-def _at_cells(grid: Grid, cells: Ints) -> Floats:
+def at_cells(grid: Grid, cells: Ints) -> Floats:
+    """Give a row for each band, with the values at these columns and rows."""
     columns, rows = cells.T
     values = np.full((len(grid.bands), len(cells)), np.nan)
     on = np.flatnonzero(
@@ -129,7 +130,9 @@ def _coverage(grid: Grid, shapes: Shapes, block: Block) -> tuple[Ints, Ints, Flo
     plane = pyproj.CRS(3857)  # exactextract needs some CRS, and uses none
     zeros = np.zeros((bottom - top, right - left), np.int8)
     blank = NumPyRasterSource(zeros, left, -bottom, right, -top, srs_wkt=plane.to_wkt())
-    upright = gpd.GeoDataFrame(geometry=shapely.transform(shapes, lambda xy: xy * [1, -1]), crs=plane)
+    upright = gpd.GeoDataFrame(
+        geometry=shapely.transform(shapes, lambda xy: xy * [1, -1]), crs=plane
+    )
     found = [row["properties"] for row in exact_extract(blank, upright, ["cell_id", "coverage"])]
     owners = np.repeat(np.arange(len(shapes)), [len(row["cell_id"]) for row in found])
     cells = np.concatenate([row["cell_id"] for row in found]).astype(np.int64)

@@ -1,0 +1,59 @@
+"""`spatialbalance coordinate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, echo
+
+from spatialbalance.cli import flags
+
+
+@flags.with_groups
+def coordinate(
+    previous_path: Annotated[
+        Path, Argument(metavar="PREVIOUS", help="The earlier sample, saved whole.")
+    ],
+    frame_path: flags.FramePath,
+    shaping: flags.Shaping,
+    reading: flags.Reading,
+    saving: flags.Saving,
+    direction: Annotated[
+        str, Option(help="positive keeps sites, negative avoids them.")
+    ] = "positive",
+    method: Annotated[str, Option(help="conditional, prn or mixed.")] = "conditional",
+    shift: Annotated[
+        float | None, Option(help="For negative prn: shift the numbers by this.")
+    ] = None,
+    design: Annotated[str | None, Option(help="As for sample.")] = None,
+    previous_layer: Annotated[str | None, Option(help="The earlier sample's layer.")] = None,
+    seed: flags.Seed = None,
+) -> None:
+    """Draw a sample that shares as many sites as it can with an earlier one, or as few."""
+    from spatialbalance.analysis.occasions import overlap
+    from spatialbalance.cli import output, parsing
+    from spatialbalance.gis.files.reading import read_frame
+    from spatialbalance.seeds import settle_seed
+    from spatialbalance.surveys import coordination
+
+    output.require_outputs(saving)
+    previous, seed = read_frame(previous_path, layer=previous_layer), settle_seed(seed)
+    frame = parsing.open_frame(frame_path, reading, seed)
+    result = coordination.coordinate(
+        previous,
+        frame,
+        design=design and parsing.parse_design(design),
+        direction=direction,
+        method=method,
+        shift=shift,
+        seed=seed,
+        overwrite=saving.overwrite,
+        **parsing.design_options(shaping, frame.columns, flags.Field()),
+    )
+    output.report(result)
+    shared = overlap(previous, result)
+    echo(
+        f"Sites shared with the earlier sample: {shared.realised:,.0f}. Independent draws share "
+        f"{shared.independent:,.1f} on average, and any two from {shared.lower:,.1f} to "
+        f"{shared.upper:,.1f}."
+    )
+    output.save(result, saving, previous=previous)

@@ -1,0 +1,58 @@
+"""`spatialbalance map`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option, echo
+
+from spatialbalance.cli import flags
+from spatialbalance.errors import InputError
+
+
+def draw_map(
+    sample_path: flags.SamplePath,
+    path: Annotated[
+        Path, Option("--output", "-o", help="A web page (.html), or a figure (.png, .pdf, .svg).")
+    ],
+    boundary: Annotated[Path | None, Option(help="Polygons to clip the Voronoi cells to.")] = None,
+    column: Annotated[
+        list[str] | None, Option("--column", "--columns", help="A column for the popups.")
+    ] = None,
+    previous: Annotated[
+        Path | None, Option(help="An earlier sample: shows kept, dropped and new sites.")
+    ] = None,
+    raster: Annotated[
+        str | None, Option(help="A raster to show, with options as for sample.")
+    ] = None,
+    basemap: Annotated[
+        str | None, Option(help="osm, topo or imagery. They need a network.")
+    ] = None,
+    layer: Annotated[str | None, Option(help="The sample's layer, if there are several.")] = None,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Map a saved sample."""
+    from spatialbalance import mapping
+    from spatialbalance.cli import output, parsing
+    from spatialbalance.gis.files.atomic import replacing
+    from spatialbalance.gis.files.reading import read_frame
+
+    output.require_file(path, [".html", ".htm", ".png", ".pdf", ".svg"], overwrite)
+    is_page, result = path.suffix.lower().startswith(".htm"), read_frame(sample_path, layer=layer)
+    if not is_page and (column or basemap):
+        raise InputError(
+            "--column and --basemap are for a web page. Leave them out, or write .html."
+        )
+    options: dict[str, Any] = {"boundary": boundary, "previous": previous and read_frame(previous)}
+    options |= parsing.parse_rasters([f"raster={raster}"] if raster else None) or {}
+    with replacing(path) as draft:
+        if is_page:
+            mapping.explore(
+                result, columns=parsing.names_in(column, result.columns), basemap=basemap, **options
+            ).save(draft)
+        else:
+            import matplotlib
+
+            matplotlib.use("agg")
+            figure: Any = mapping.plot(result, **options).figure
+            figure.savefig(draft, dpi=200, bbox_inches="tight")
+    echo(f"Wrote {path}")

@@ -1,0 +1,270 @@
+"""`distributed.sample`: LPM 1 by tiles, merged level by level."""
+
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from spatialbalance.distributed import tasks, tiles
+from spatialbalance.distributed.sources import Box, ParquetSource, RasterSource, Source, portable
+from spatialbalance.distributed.summaries import Sizes, Summary, combined
+from spatialbalance.distributed.tiles import Job, Outcome
+from spatialbalance.errors import InputError, require_choice, warn, whole_number
+from spatialbalance.gis.columns import classes_of, require_free_columns
+from spatialbalance.gis.earth import earth_of, metres_per_unit
+from spatialbalance.gis.files.reading import PARQUET
+from spatialbalance.gis.locations import locate
+from spatialbalance.gis.outline import Boundary
+from spatialbalance.gis.rasters import source as raster_source
+from spatialbalance.gis.rasters.covariates import named_rasters
+from spatialbalance.gis.spread import GEOMETRY, Axis, Spread, factor_for, spread_weights
+from spatialbalance.record import CELL_ID, FORMAT_VERSION, STRATUM_NO
+from spatialbalance.seeds import Seed, settle_seed
+from spatialbalance.surveys.options import Options
+from spatialbalance.surveys.probabilities import sample_sizes, share_and_total
+from spatialbalance.surveys.sampling import as_result, require_drawable
+from spatialbalance.surveys.strata import Strata
+from spatialbalance.version import __version__
+
+
+def sample(
+    source: raster_source.Source,
+    n: int | Mapping[Any, int],
+    *,
+    size: Any = None,
+    strata: Any = None,
+    allocation: str | None = None,
+    min_per_stratum: int | None = None,
+    spread: Spread | None = None,
+    rasters: Mapping[str, raster_source.Source] | None = None,
+    mask: Boundary | None = None,
+    id: str | None = None,
+    seed: Seed = None,
+    tile_size: int = 2**19,
+    client: Any = None,
+) -> gpd.GeoDataFrame:
+    """Draw an LPM 1 sample from a frame that no process need hold.
+
+    The sites are those of ``sample(frame, n, "lpm1")`` with the same ids and seed, whatever the
+    tiles and the workers.
+
+    Parameters
+    ----------
+    source : path, open rasterio dataset or `Raster`
+        A raster, whose cells with a value are the units, with that value in the column `value`.
+        Or a GeoParquet file or folder, best sorted or partitioned by place.
+    n, min_per_stratum, spread, rasters, seed
+        As for `sample`. `spread` must include the geometry.
+    size, strata : str, path or `Raster`, optional
+        The name of a column, or a raster.
+    allocation : {"proportional", "equal"}, optional
+        How one `n` is split among the strata.
+    mask : GeoDataFrame, shapely geometry or path, optional
+        Polygons to which a raster is cut.
+    id : str, optional
+        The id column of a GeoParquet dataset. Repeats are noticed only within a tile.
+    tile_size : int
+        The number of units in a tile. Each thread holds about 400 bytes for each.
+    client : dask.distributed.Client, optional
+        Where to work, instead of on this machine's cores. Its workers must see the same files.
+
+    Returns
+    -------
+    GeoDataFrame
+        The sites alone, with their columns, `incl_prob` and the record, ready for `estimate`.
+
+    Examples
+    --------
+    >>> import spatialbalance as sb
+    >>> sites = sb.distributed.sample("data/meuse_river_distance.tif", 50, seed=1, tile_size=500)
+    >>> cells = sb.frame_from_raster("data/meuse_river_distance.tif")
+    >>> same = sb.sample(cells, 50, "lpm1", id="cell_id", seed=1)
+    >>> sites.cell_id.tolist() == same.cell_id[same.selected].tolist()
+    True
+    """
+    tile_size, named = whole_number(tile_size, "tile_size", 4), named_rasters(rasters or {})
+    size, strata = (
+        _column_name(given, option, named) for given, option in ((size, "size"), (strata, "strata"))
+    )
+    weights = {name: w for name, w in spread_weights(pd.DataFrame(), spread).items() if w}
+    if GEOMETRY not in weights:
+        raise InputError("Tiles are cut by place, so spread must include 'geometry'. Add it.")
+    if any(raster.fill == "nearest" for raster in named.values()):
+        raise InputError("fill='nearest' needs the whole frame. Fill with a number instead.")
+    require_choice("allocation", allocation or "equal", ["proportional", "equal"])
+    frame = _open(source, mask, id)
+    options = Options(
+        n,
+        size,
+        spread=weights,
+        rasters=named,
+        strata=strata,
+        allocation=allocation,
+        min_per_stratum=min_per_stratum,
+        id=id if isinstance(frame, ParquetSource) else None,
+    )
+    job = Job(
+        frame, options, weights, {name: portable(r) for name, r in named.items()}, settle_seed(seed)
+    )
+
+    frame_size = _look_over(frame, tile_size, client)
+    _settle_design(job, _summary(job, frame_size, client))
+    outcome, tile_count = _draw(job, tile_size, client)
+    sites = require_drawable(frame.rows(np.sort(outcome.sites)), False)
+    require_free_columns(sites, named, None)
+    sites = job.with_rasters(sites, locate(sites.geometry, frame.is_plane).xy, None)
+    probabilities, codes = job.probabilities(sites)
+    record = {
+        "format_version": FORMAT_VERSION,
+        "package_version": __version__,
+        "design": "lpm1",
+        "parameters": {},
+        "options": options.as_json() | ({"id": CELL_ID} if isinstance(frame, RasterSource) else {}),
+        "seed": job.seed,
+        "probabilities": "exact",
+        "fixed_size": True,
+        "frame_size": frame_size,
+        "sample_size": len(sites),
+        "axes": job.axes,
+        "details": {},
+        "rasters": options.rasters_as_json(),
+        "tiles": {
+            "count": tile_count,
+            "passed_up": [outcome.passed_up[k] for k in range(outcome.level)],
+        },
+    }
+    columns = {} if strata is None else {STRATUM_NO: codes + 1}
+    return as_result(sites, probabilities, np.ones(len(sites), np.bool_), columns, record)
+
+
+def _column_name(given: Any, option: str, rasters: dict[str, raster_source.Raster]) -> str | None:
+    """Give a raster the option's name, and leave a column's name as it is."""
+    if given is None or (isinstance(given, str) and (given in rasters or not Path(given).suffix)):
+        return given
+    rasters[option] = raster_source.as_raster(given)
+    return option
+
+
+def _open(source: Any, mask: Boundary | None, id: str | None) -> Source:
+    if isinstance(source, str | os.PathLike) and (
+        Path(source).suffix.lower() in PARQUET or Path(source).is_dir()
+    ):
+        if mask is not None:
+            raise InputError("mask cuts a raster, and this is GeoParquet. Leave it out.")
+        return ParquetSource(Path(source), id)
+    if isinstance(source, pd.DataFrame):
+        raise InputError("This frame is in memory already. Draw from it with sample.")
+    if id not in (None, CELL_ID):
+        raise InputError(f"A raster's cells are known by {CELL_ID!r}. Leave id out.")
+    return RasterSource(raster_source.as_raster(source), mask)
+
+
+def _look_over(frame: Source, tile_size: int, client: Any) -> int:
+    """Find how to measure distance in the frame and where its pieces lie, and count its units."""
+    shared = tasks.shared(frame)
+    found = tasks.computed(
+        [tasks.task(type(frame).outline, shared, piece) for piece in frame.pieces],
+        "Reading",
+        client,
+    )
+    vertices, earth = (
+        np.vstack([np.empty((0, 2)), *(outline for outline, _ in found)]),
+        earth_of(frame.crs),
+    )
+    if len(vertices) == 0:
+        raise InputError("The source has no unit. Check it, and the CRS of any mask.")
+    frame.is_plane = earth is None or earth.is_plane_for(vertices, metres_per_unit(frame.crs))
+    if isinstance(frame, ParquetSource):
+        shared = tasks.shared(frame)
+        surveys = [
+            tasks.task(ParquetSource.survey, shared, piece, tile_size) for piece in frame.pieces
+        ]
+        frame.extents, frame.sampled = map(
+            np.vstack, zip(*tasks.computed(surveys, "Reading", client), strict=True)
+        )
+    return sum(count for _, count in found)
+
+
+def _summary(job: Job, frame_size: int, client: Any) -> Summary:
+    if not job.names():
+        return Summary(0, {None: Sizes(frame_size, frame_size, [frame_size])})
+    n = job.options.n
+    wanted = max(
+        whole_number(k, "n", 0) for k in (dict(n).values() if hasattr(n, "items") else [n])
+    )
+    shared, most = tasks.shared(job), 0 if job.options.size is None else max(wanted, 1)
+    return tasks.folded(
+        [tasks.task(tiles.summarise, shared, piece, most) for piece in job.source.pieces],
+        combined,
+        "Summing",
+        client,
+    )
+
+
+def _settle_design(job: Job, summary: Summary) -> None:
+    """Find the space and the probabilities, to the last bit as `sample` does."""
+    job.axes = [Axis(name=GEOMETRY, kind="geometry", factor=1.0)]
+    if len(job.weights) > 1:
+        found = [(name, summary.variables[name]) for name in job.weights]
+        job.axes = [
+            Axis(name=name, kind=m.kind, factor=factor_for(job.weights[name], m.variance()))
+            for name, m in found
+        ]
+        job.classes = {name: list(moments.classes) for name, moments in found}
+    labels = list(summary.strata)
+    job.labels = (
+        labels
+        if job.options.strata is None
+        else classes_of(pd.Series(labels), "strata")[1].tolist()
+    )
+    sizes = [summary.strata[label] for label in job.labels]
+    most, totals = (
+        np.array([one.drawable for one in sizes]),
+        np.array([math.fsum(one.addends) for one in sizes]),
+    )
+    weights = np.ones(len(sizes)) if job.options.allocation == "equal" else totals
+    counts = sample_sizes(
+        job.options, Strata(most[:0], job.labels, []), 0 * most, most, lambda: weights
+    )
+    if lost := sum(
+        one.count - one.drawable * (n > 0) for one, n in zip(sizes, counts, strict=True)
+    ):
+        warn(
+            f"{lost:,} units have a size, or a stratum's n, of 0. They cannot be drawn, and "
+            "estimates will leave them out."
+        )
+    for one, n in zip(sizes, counts, strict=True):
+        if job.options.size is None or n == 0:
+            job.shares.append((n, one.count))
+        elif n == one.drawable:
+            job.shares.append((1, one.largest[int(n) - 1]))
+        else:
+            job.shares.append(share_and_total(one.largest[: int(n)], one.addends, n))
+
+
+def _draw(job: Job, tile_size: int, client: Any) -> tuple[Outcome, int]:
+    source, shared = job.source, tasks.shared(job)
+    (whole,), leaves, reads = source.cut(None, tile_size), [], []
+
+    def graph(box: Box) -> Any:
+        boxes = [box]
+        for _ in range(4):  # a level merges up to 16 boxes
+            boxes = [half for one in boxes for half in source.cut(one, tile_size) or [one]]
+        if len(boxes) > 1:
+            return tasks.task(tiles.settle, shared, box, whole, *map(graph, boxes))
+        reads.append(len(source.pieces_in(box)))
+        leaves.append(tasks.task(tiles.settle_tile, shared, box, whole))
+        return leaves[-1]
+
+    last = graph(whole)
+    if sum(reads) > 20 * (len(leaves) + len(source.pieces)):
+        warn(
+            "The dataset is not ordered by place, so every tile reads most of it, which is slow. "
+            "Sort it, for example by GeoSeries.hilbert_distance, before writing it."
+        )
+    return tasks.finished(last, leaves, "Drawing", client), len(leaves)

@@ -1,0 +1,274 @@
+"""Frames that are read a part at a time: a raster, or a GeoParquet dataset."""
+
+import dataclasses
+import json
+import math
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+
+from spatialbalance.arrays import Floats, Ints, Keys
+from spatialbalance.errors import InputError
+from spatialbalance.gis.earth import outermost
+from spatialbalance.gis.ids import unit_keys
+from spatialbalance.gis.locations import locate
+from spatialbalance.gis.outline import Boundary
+from spatialbalance.gis.rasters import cells
+from spatialbalance.gis.rasters.covariates import as_column, band_names
+from spatialbalance.gis.rasters.lookup import at_cells
+from spatialbalance.gis.rasters.source import Block, Raster, opened
+from spatialbalance.record import UNIT_AREA
+
+
+class Part(NamedTuple):
+    """Some units."""
+
+    numbers: Ints  # cell ids, or rows counted through the dataset
+    keys: Keys
+    xy: Floats
+    positions: Floats  # in the coordinates that tiles are cut in
+    table: pd.DataFrame
+
+
+@dataclasses.dataclass(frozen=True)
+class Box:
+    """A tile, in positions. It holds its low edges, and not its high ones."""
+
+    left: float
+    right: float
+    top: float
+    bottom: float
+
+    def halves(self, axis: int, at: float) -> list["Box"]:
+        """Cut the box in two."""
+        low, high = ("left", "right") if axis == 0 else ("top", "bottom")
+        return [dataclasses.replace(self, **{high: at}), dataclasses.replace(self, **{low: at})]
+
+    def holds(self, positions: Floats) -> Any:
+        """Say which positions are inside."""
+        x, y = positions.T
+        return (x >= self.left) & (x < self.right) & (y >= self.top) & (y < self.bottom)
+
+
+class Source(ABC):
+    """A frame on disk. It is small, and travels to the workers."""
+
+    crs: pyproj.CRS | None
+    matrix: Floats  # from positions to the CRS
+    pieces: list[Any]  # the parts in which it is stored
+    is_plane: bool | None = None
+
+    @abstractmethod
+    def outline(self, piece: Any) -> tuple[Floats, int]:
+        """Give a piece's outermost vertices, and its number of units."""
+
+    @abstractmethod
+    def read(self, piece: Any, names: list[str]) -> Part:
+        """Read a piece's units, with some of their columns."""
+
+    @abstractmethod
+    def pieces_in(self, box: Box) -> list[Any]:
+        """List pieces that together hold a tile's units."""
+
+    @abstractmethod
+    def cut(self, box: Box | None, tile_size: int) -> list[Box]:
+        """Halve a box, or give nothing if it is small enough. For None, give the whole."""
+
+    @abstractmethod
+    def rows(self, numbers: Ints) -> gpd.GeoDataFrame:
+        """Give some units, in ascending order, with all their columns."""
+
+    def read_tile(self, box: Box, names: list[str]) -> list[Part]:
+        """Read the units of a tile."""
+        parts = []
+        for piece in self.pieces_in(box):
+            part = self.read(piece, names)
+            inside = box.holds(part.positions)
+            parts.append(part if inside.all() else Part(*(field[inside] for field in part)))
+        return [part for part in parts if len(part.keys)]
+
+
+class RasterSource(Source):
+    """The cells that `frame_from_raster` would give."""
+
+    def __init__(self, raster: Raster, mask: Boundary | None) -> None:
+        self.raster = portable(raster)
+        with opened(self.raster) as grid:
+            self.crs, self.matrix, self.shape = grid.crs, grid.matrix, (grid.width, grid.height)
+            self.area = None if mask is None else shapely.to_wkb(cells.mask_in(grid, mask))
+            self.pieces = cells.blocks_under(grid, self._area())
+            self.block = grid.dataset.block_shapes[0][::-1]
+
+    def _area(self) -> shapely.Geometry | None:
+        return shapely.from_wkb(self.area)  # a prepared geometry must not be shared by threads
+
+    def outline(self, piece: Block) -> tuple[Floats, int]:
+        """Give a piece's outermost cells, and its number of units."""
+        with opened(self.raster) as grid:
+            ids = cells.cells_of(grid, piece, self._area()).ids
+            if len(ids) == 0:
+                return np.empty((0, 2)), 0
+            breaks = np.flatnonzero(np.diff(ids // grid.width))  # the ends of the rows suffice
+            return outermost(cells.centres_of(grid, ids[np.r_[0, breaks, breaks + 1, -1]])), len(
+                ids
+            )
+
+    def read(self, piece: Block, names: list[str]) -> Part:
+        """Read a piece's units, with some of their columns."""
+        with opened(self.raster) as grid:
+            ids, values = cells.cells_of(grid, piece, self._area())
+            positions = np.column_stack(np.divmod(ids, grid.width)[::-1]) + 0.5
+            xy, bands = grid.xy(positions), zip(band_names("value", grid), values, strict=True)
+            table = pd.DataFrame({k: as_column(v, grid.categorical) for k, v in bands}, copy=False)
+            if UNIT_AREA in names:
+                table[UNIT_AREA] = cells.cell_areas(grid, xy)
+        return Part(ids, ids.astype(np.uint64), xy, positions, table)
+
+    def pieces_in(self, box: Box) -> list[Block]:
+        """Give the tile itself."""
+        return [(int(box.top), int(box.bottom), int(box.left), int(box.right))]
+
+    def cut(self, box: Box | None, tile_size: int) -> list[Box]:
+        """Halve a box, between the file's blocks where they are small enough."""
+        if box is None:
+            top, bottom, left, right = np.array(self.pieces).T
+            return [Box(left.min(), right.max(), top.min(), bottom.max())]
+        sides = [box.right - box.left, box.bottom - box.top]
+        if sides[0] * sides[1] <= tile_size:
+            return []
+        axis = int(sides[1] > sides[0])
+        step = self.block[axis] if self.block[axis] <= sides[axis] / 4 else 1
+        return box.halves(
+            axis, round(((box.left, box.top)[axis] + sides[axis] / 2) / step + 0.01) * step
+        )
+
+    def rows(self, numbers: Ints) -> gpd.GeoDataFrame:
+        """Give some cells."""
+        with opened(self.raster) as grid:
+            values = at_cells(grid, np.column_stack(np.divmod(numbers, grid.width)[::-1]))
+            return cells.cell_frame(grid, cells.Cells(numbers, values), "value")
+
+
+def portable(raster: Raster) -> Raster:
+    """Name a raster by a path that holds in any working directory."""
+    with opened(raster) as grid:
+        return dataclasses.replace(raster, source=Path(grid.dataset.name).resolve())
+
+
+@dataclasses.dataclass(frozen=True)
+class RowGroup:
+    """The least that can be read of a Parquet file."""
+
+    path: str
+    group: int
+    first: int  # its first row, counted through the dataset
+    count: int
+
+
+class ParquetSource(Source):
+    """The rows that `read_frame` would give."""
+
+    def __init__(self, path: Path, id: str | None) -> None:
+        import pyarrow
+        import pyarrow.dataset
+
+        self.id, self.matrix, self.pieces = id, np.eye(2, 3), []
+        self.root, first = str(path.resolve()), 0
+        try:
+            dataset = pyarrow.dataset.dataset(self.root, partitioning="hive")
+            for fragment in dataset.get_fragments():
+                for group in fragment.row_groups:
+                    self.pieces.append(RowGroup(fragment.path, group.id, first, group.num_rows))
+                    first += group.num_rows
+        except (pyarrow.ArrowException, OSError) as error:
+            raise InputError(f"{path.name} cannot be read: {error}") from error
+        self.pieces = [piece for piece in self.pieces if piece.count]
+        self.schema, geo = dataset.schema, (dataset.schema.metadata or {}).get(b"geo")
+        described = json.loads(geo or "{}")
+        self.geometry = described.get("primary_column")
+        details = described.get("columns", {}).get(self.geometry, {})
+        if not self.pieces or details.get("encoding") != "WKB":
+            raise InputError(
+                f"{path.name} has no rows of GeoParquet in WKB. Write it with to_parquet."
+            )
+        stated = details.get("crs", "OGC:CRS84")
+        self.crs = stated and pyproj.CRS.from_user_input(stated)
+        self.extents, self.sampled = np.empty((0, 4)), np.empty((0, 3))
+
+    def _frame(self, piece: RowGroup, names: list[str] | None) -> gpd.GeoDataFrame:
+        import pyarrow.dataset
+
+        file = pyarrow.dataset.dataset(
+            piece.path, self.schema, partitioning="hive", partition_base_dir=self.root
+        )
+        wanted = (
+            None
+            if names is None
+            else [k for k in self.schema.names if k in {*names, self.id, self.geometry}]
+        )
+        group = next(file.get_fragments()).subset(row_group_ids=[piece.group])
+        table = group.to_table(self.schema, columns=wanted).to_pandas(ignore_metadata=True)
+        table = table.drop(columns="__index_level_0__", errors="ignore")
+        table.index = pd.RangeIndex(piece.first, piece.first + piece.count)
+        table[self.geometry] = gpd.GeoSeries.from_wkb(table[self.geometry], crs=self.crs)
+        return gpd.GeoDataFrame(table, geometry=self.geometry)
+
+    def outline(self, piece: RowGroup) -> tuple[Floats, int]:
+        """Give a piece's outermost vertices, and its number of units."""
+        vertices = shapely.get_coordinates(np.asarray(self._frame(piece, []).geometry.array))
+        return outermost(vertices) if len(vertices) else vertices, piece.count
+
+    def read(self, piece: RowGroup, names: list[str]) -> Part:
+        """Read a piece's units, with some of their columns."""
+        frame = self._frame(piece, names)
+        xy, numbers = locate(frame.geometry, self.is_plane).xy, frame.index.to_numpy()
+        keys = numbers.astype(np.uint64) if self.id is None else unit_keys(frame, self.id)
+        return Part(numbers, keys, xy, xy, pd.DataFrame(frame.drop(columns=self.geometry)))
+
+    def survey(self, piece: RowGroup, tile_size: int) -> tuple[Floats, Floats]:
+        """Give a piece's extent, and some of its positions, each with the units it stands for."""
+        xy = self.read(piece, []).xy
+        some = xy[
+            np.random.default_rng(0).permutation(len(xy))[: math.ceil(50 * len(xy) / tile_size)]
+        ]
+        return np.r_[xy.min(axis=0), xy.max(axis=0)], np.c_[
+            some, np.full(len(some), len(xy) / len(some))
+        ]
+
+    def pieces_in(self, box: Box) -> list[RowGroup]:
+        """List the pieces whose extent meets the tile."""
+        west, south, east, north = self.extents.T
+        meets = (east >= box.left) & (west < box.right) & (north >= box.top) & (south < box.bottom)
+        return [self.pieces[k] for k in np.flatnonzero(meets)]
+
+    def cut(self, box: Box | None, tile_size: int) -> list[Box]:
+        """Halve a box at the median of the positions that were surveyed."""
+        if box is None:
+            low, high = (
+                self.extents[:, :2].min(axis=0),
+                np.nextafter(self.extents[:, 2:].max(axis=0), np.inf),
+            )
+            return [Box(low[0], high[0], low[1], high[1])]
+        inside = self.sampled[box.holds(self.sampled[:, :2])]
+        if inside[:, 2].sum() <= tile_size:
+            return []
+        axis = int(np.ptp(inside[:, :2], axis=0).argmax())
+        values = np.sort(inside[:, axis])
+        return (
+            box.halves(axis, max(values[len(values) // 2], values[values > values[0]][0]))
+            if values[-1] > values[0]
+            else []
+        )
+
+    def rows(self, numbers: Ints) -> gpd.GeoDataFrame:
+        """Give some rows, with their numbers as the index."""
+        owners = np.searchsorted([piece.first for piece in self.pieces], numbers, side="right") - 1
+        return pd.concat(
+            self._frame(self.pieces[k], None).loc[numbers[owners == k]] for k in np.unique(owners)
+        )

@@ -1,0 +1,109 @@
+"""What must be known of the whole frame before a tile can be settled, gathered piece by piece."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from spatialbalance.arrays import Floats
+from spatialbalance.gis.spread import Kind, class_variance
+from spatialbalance.surveys.probabilities import largest_of
+
+
+@dataclass
+class Sizes:
+    """The units of one stratum."""
+
+    count: int = 0
+    drawable: int = 0
+    addends: list[float] = field(default_factory=list)  # their sum is that of the sizes
+    largest: Floats = field(default_factory=lambda: np.empty(0))
+
+    @classmethod
+    def of(cls, sizes: Floats, most: int) -> "Sizes":
+        """Sum up some sizes, keeping the `most` largest."""
+        return cls(
+            len(sizes),
+            int(np.count_nonzero(sizes)),
+            _exact_sum(sizes.tolist()),
+            largest_of(sizes, most),
+        )
+
+    def add(self, other: "Sizes", most: int) -> "Sizes":
+        """Join two summaries."""
+        largest = largest_of(np.append(self.largest, other.largest), most)
+        return Sizes(
+            self.count + other.count,
+            self.drawable + other.drawable,
+            _exact_sum(self.addends + other.addends),
+            largest,
+        )
+
+
+def _exact_sum(values: list[float]) -> list[float]:
+    """Give the sum, and what rounding took from it."""
+    total = math.fsum(values)
+    return [total, math.fsum([*values, -total])]
+
+
+@dataclass
+class Moments:
+    """One variable of the space."""
+
+    kind: Kind
+    count: int
+    mean: Any
+    squares: float
+    classes: Counter[Any]
+
+    @classmethod
+    def of(cls, kind: Kind, values: Any) -> "Moments":
+        """Sum up a Series of classes, or columns of numbers."""
+        if kind == "category":
+            return cls(kind, len(values), 0.0, 0.0, +Counter(values.value_counts().to_dict()))
+        mean = values[0] + (values - values[0]).mean(axis=0)  # exact for a constant
+        return cls(kind, len(values), mean, float(((values - mean) ** 2).sum()), Counter())
+
+    def add(self, other: "Moments") -> "Moments":
+        """Join two summaries (Chan, Golub and LeVeque 1979)."""
+        count, gap = self.count + other.count, other.mean - self.mean
+        squares = (
+            self.squares + other.squares + float(np.sum(gap**2)) * self.count * other.count / count
+        )
+        return Moments(
+            self.kind,
+            count,
+            self.mean + gap * other.count / count,
+            squares,
+            self.classes + other.classes,
+        )
+
+    def variance(self) -> float:
+        """Give the variance by which the variable is standardised."""
+        if self.kind == "category":
+            return class_variance(np.array(list(self.classes.values())))
+        return self.squares / self.count / (2 if self.kind == "geometry" else 1)
+
+
+@dataclass
+class Summary:
+    """The strata and the variables of some pieces."""
+
+    most: int
+    strata: dict[Any, Sizes] = field(default_factory=dict)
+    variables: dict[str, Moments] = field(default_factory=dict)
+
+
+def combined(*summaries: Summary) -> Summary:
+    """Join summaries."""
+    whole = Summary(summaries[0].most)
+    for summary in summaries:
+        for label, sizes in summary.strata.items():
+            whole.strata[label] = whole.strata.get(label, Sizes()).add(sizes, whole.most)
+        for name, moments in summary.variables.items():
+            whole.variables[name] = (
+                whole.variables[name].add(moments) if name in whole.variables else moments
+            )
+    return whole

@@ -1,0 +1,259 @@
+"""`plot`: a sample as a figure for print."""
+
+import math
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from spatialbalance.errors import InputError, require_choice
+from spatialbalance.gis.outline import Boundary
+from spatialbalance.gis.rasters.source import Source
+from spatialbalance.gis.shapes import Shapes
+from spatialbalance.mapping.colours import Scale
+from spatialbalance.mapping.scene import Picture, Scene, scene_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_THEMES = {
+    "cells": "Voronoi cells",
+    "strata": "Strata",
+    "probabilities": "Inclusion probabilities",
+    "nearest": "Nearest site",
+    "raster": "Raster",
+    "none": "Other units",
+}
+
+
+def literal(text: object) -> str:
+    """Keep matplotlib from reading a user's text as a formula, or hiding it from a legend."""
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def plot(
+    result: pd.DataFrame,
+    ax: "Axes | None" = None,
+    *,
+    show: str | None = None,
+    boundary: Boundary | None = None,
+    previous: pd.DataFrame | None = None,
+    raster: Source = None,
+    legend: bool = True,
+) -> "Axes":
+    """Draw the map of `explore` with matplotlib.
+
+    A frame in a projection that is true to distance is drawn in that projection, in metres, and
+    others in degrees.
+
+    Parameters
+    ----------
+    result, boundary, previous, raster
+        As for `explore`.
+    ax : matplotlib Axes, optional
+        Where to draw. By default, in a new figure.
+    show : {"cells", "strata", "probabilities", "nearest", "raster", "none"}, optional
+        What to colour beneath the sites. By default the raster if there is one, or else the cells.
+    legend : bool
+        Add the legend, to the right of the map.
+
+    Examples
+    --------
+    >>> import spatialbalance as sb
+    >>> result = sb.sample(sb.read_frame("data/meuse.gpkg"), n=30, seed=1)
+    >>> sb.plot(result).get_title()
+    'LCPS sample'
+    """
+    import matplotlib.pyplot as plt
+
+    scene = scene_of(result, boundary, previous, raster, for_print=True)
+    if show is not None:
+        require_choice("show", show, _THEMES)
+        if show != "none" and _THEMES[show] not in scene.themes:
+            able = [key for key, name in _THEMES.items() if name in scene.themes]
+            raise InputError(
+                f"This sample has nothing for show={show!r}. Choose from {able or ['none']}."
+            )
+    theme = _THEMES[show or ("cells" if raster is None else "raster")]
+    names = (
+        [theme]
+        if theme in ("Strata", "Inclusion probabilities", "Nearest site")
+        else [theme, "Other units"]
+    )
+    (west, south), (east, north) = scene.bounds
+    aspect = 1 / math.cos(math.radians((south + north) / 2)) if scene.view.in_degrees else 1.0
+    if ax is None:
+        height = np.clip(5 * aspect * (north - south) / (east - west), 3, 6.5)
+        ax = plt.subplots(figsize=(7.2, height + 0.6), layout="constrained")[1]
+    scales = [_draw_theme(ax, scene, name) for name in dict.fromkeys(names) if name in scene.themes]
+    size = (
+        42
+        if (count := sum(len(one.table) for one in scene.marks)) <= 300
+        else max(12_000 / count, 2)
+    )
+    handles = []
+    for marks in scene.marks:
+        colours: dict[str, Any] = {"facecolors": "none" if marks.is_hollow else marks.colour}
+        colours |= {
+            "edgecolors": marks.colour if marks.is_hollow else "white",
+            "linewidths": size**0.5 / (5 if marks.is_hollow else 8),
+        }
+        handles.append(
+            ax.scatter(
+                marks.places[:, 0],
+                marks.places[:, 1],
+                s=size,
+                zorder=3,
+                label=f"{marks.name} ({len(marks.table):,})",
+                **colours,
+            )
+        )
+    ax.set(xlim=(west, east), ylim=(south, north), aspect=aspect, title=literal(scene.title))
+    _frame(ax, scene)
+    if legend:
+        _legend(ax, scene, handles[::-1], scales)
+    return ax
+
+
+def _draw_theme(ax: "Axes", scene: Scene, name: str) -> Scale:
+    theme, is_plain = scene.themes[name], name == "Other units"
+    if isinstance(theme, Picture):
+        (west, south), (east, north) = scene.bounds
+        ax.imshow(
+            theme.rgba(),
+            extent=(west, east, south, north),
+            alpha=0.25 if is_plain else 0.9,
+            interpolation="nearest",
+            zorder=1 + is_plain,
+        )
+        return theme.scale
+    shapes, colours = scene.cells if name == "Voronoi cells" else scene.units, theme.rgba() / 255
+    assert shapes is not None
+    size = np.clip((3000 if is_plain else 25_000) / len(shapes), 0.6, 7 if is_plain else 60)
+    _draw_shapes(ax, shapes[theme.steps >= 0], colours[theme.steps >= 0], size, name)
+    return theme
+
+
+def _draw_shapes(ax: "Axes", shapes: Shapes, colours: Any, size: float, name: str) -> None:
+    from matplotlib.collections import LineCollection, PathCollection
+    from matplotlib.path import Path
+
+    for _ in range(2):  # a collection may hold multi-part shapes
+        shapes, owners = shapely.get_parts(shapes, return_index=True)
+        colours = colours[owners]
+    kinds = np.where(shapely.is_empty(shapes), -1, shapely.get_dimensions(shapes))
+    is_cell = name == "Voronoi cells"
+    rings = (shapely.get_rings(shape) for shape in shapely.orient_polygons(shapes[kinds == 2]))
+    paths = [
+        Path.make_compound_path(*(Path(shapely.get_coordinates(r), closed=True) for r in own))
+        for own in rings
+    ]
+    faces = colours[kinds == 2] * [1, 1, 1, 0.35 if name == "Other units" else 0.85]
+    ax.add_collection(
+        PathCollection(
+            paths,
+            facecolors=faces,
+            edgecolors="#666666" if is_cell else colours[kinds == 2],
+            linewidths=0.4,
+            zorder=1 if is_cell else 2,
+        )
+    )
+    lines = [shapely.get_coordinates(line) for line in shapes[kinds == 1]]
+    ax.add_collection(LineCollection(lines, colors=colours[kinds == 1], linewidths=0.8, zorder=2))
+    x, y = shapely.get_coordinates(shapes[kinds == 0]).T
+    ax.scatter(
+        x,
+        y,
+        s=size,
+        c=colours[kinds == 0],
+        linewidths=0,
+        zorder=2,
+    )
+
+
+def _frame(ax: "Axes", scene: Scene) -> None:
+    """Give a map in degrees its graticule's labels, and any other a scale bar."""
+    from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+
+    if scene.view.in_degrees:
+        ax.xaxis.set_major_formatter(lambda x, _: _degrees((x + 180) % 360 - 180, "WE"))
+        ax.yaxis.set_major_formatter(lambda y, _: _degrees(y, "SN"))
+        ax.tick_params(labelsize=8)
+        return
+    ax.set_axis_off()
+    most = np.ptp(scene.bounds[:, 0]) / 4
+    length = max(v for v in np.array([1, 2, 5]) * 10.0 ** math.floor(math.log10(most)) if v <= most)
+    label = (
+        f"{length:g} units"
+        if not scene.view.in_metres
+        else f"{length:g} m"
+        if length < 1000
+        else f"{length / 1000:,g} km"
+    )
+    below = {
+        "bbox_to_anchor": (0, 0),
+        "bbox_transform": ax.transAxes,
+        "frameon": False,
+        "fontproperties": {"size": 8},
+    }
+    ax.add_artist(AnchoredSizeBar(ax.transData, length, label, "upper left", **below))
+
+
+def _degrees(value: float, sides: str) -> str:
+    return f"{abs(round(value, 6)):g}°" + (
+        "" if round(value, 6) % 180 == 0 else sides[int(value > 0)]
+    )
+
+
+def _legend(ax: "Axes", scene: Scene, handles: list[Any], scales: list[Scale]) -> None:
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
+
+    def text(label: str) -> None:
+        handles.append(Patch(visible=False, label=literal(textwrap.fill(label, 30))))
+
+    for scale in scales[::-1]:
+        if scale.title:
+            text(" ")
+            text(scale.title)
+        if scale.is_ramp:
+            ticks = dict(
+                zip((0, len(scale.colours) // 2, len(scale.colours) - 1), scale.labels, strict=True)
+            )
+            handles += [
+                Patch(facecolor=c, edgecolor="#999999", linewidth=0.3, label=ticks.get(k, " "))
+                for k, c in enumerate(scale.colours)
+            ][::-1]
+        else:
+            pairs = zip(scale.colours, scale.labels, strict=False)
+            handles += [
+                Line2D(
+                    [],
+                    [],
+                    marker="o",
+                    markersize=6 if scale.title else 2.5,
+                    linestyle="",
+                    color=c,
+                    label=literal(label),
+                )
+                for c, label in pairs
+            ]
+    text(" ")
+    for name, value in scene.facts:
+        text(f"{name}: {value}")
+    for note in scene.notes:
+        text(" ")
+        text(note)
+    ax.legend(
+        handles=handles,
+        loc="upper left",
+        bbox_to_anchor=(1.02, 1),
+        frameon=False,
+        fontsize=8,
+        labelspacing=0.25,
+        handlelength=1.2,
+        borderaxespad=0,
+    )

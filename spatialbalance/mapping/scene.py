@@ -1,0 +1,298 @@
+"""What a map of a sample shows, whether for the web or for print."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import KDTree
+
+from spatialbalance.analysis import results
+from spatialbalance.analysis.balance import spatial_balance
+from spatialbalance.analysis.cells import voronoi_cells
+from spatialbalance.analysis.occasions import rows_in
+from spatialbalance.arrays import Flags, Floats
+from spatialbalance.errors import InputError, listing
+from spatialbalance.gis.columns import require_geometry
+from spatialbalance.gis.files.styles import UNIT_COLOUR, USE_COLOURS
+from spatialbalance.gis.locations import locate
+from spatialbalance.gis.outline import Boundary
+from spatialbalance.gis.rasters.covariates import as_column
+from spatialbalance.gis.rasters.lookup import at_points
+from spatialbalance.gis.rasters.source import Source, as_raster, opened
+from spatialbalance.gis.shapes import Shapes, polygonal
+from spatialbalance.kernels.neighbourhoods import nearest_sites
+from spatialbalance.kernels.tree import all_live, build_tree, padded
+from spatialbalance.mapping.colours import (
+    CLASS_COLOURS,
+    Scale,
+    class_scale,
+    mass_scale,
+    number_scale,
+)
+from spatialbalance.mapping.view import View, view_of
+from spatialbalance.record import INCL_PROB, PANEL, SITE_USE, STRATUM_NO, record_of
+
+MOST_UNITS = 30_000
+"""Beyond this many, units are summarised as a picture, and cells are left out."""
+
+_MOST_VERTICES = 150_000
+_PIXELS = 500
+
+
+class Marks(NamedTuple):
+    """Sites of one kind."""
+
+    name: str
+    colour: str
+    is_hollow: bool
+    table: pd.DataFrame
+    places: Floats  # on the map
+    xy: Floats  # in the frame's CRS
+
+
+class Picture(NamedTuple):
+    """Coloured squares over the scene's bounds, from the top left, row by row."""
+
+    scale: Scale
+    shape: tuple[int, int]
+
+    def rgba(self) -> Any:
+        """Give the image."""
+        return self.scale.rgba().reshape(*self.shape, 4)
+
+
+@dataclass
+class Scene:
+    """All is in the coordinates of the view."""
+
+    view: View
+    title: str
+    bounds: Floats
+    marks: list[Marks]
+    facts: list[list[str]]
+    notes: list[str] = field(default_factory=list)
+    cells: Shapes | None = None
+    masses: Floats = field(default_factory=lambda: np.empty(0))
+    units: Shapes | None = None  # all of them, unless they are too many
+    themes: dict[str, Scale | Picture] = field(default_factory=dict)
+
+
+def scene_of(
+    result: pd.DataFrame,
+    boundary: Boundary | None,
+    previous: pd.DataFrame | None,
+    raster: Source,
+    for_print: bool,
+) -> Scene:
+    """Work out the layers of a map."""
+    selected, geometry = results.site_flags(result), require_geometry(result, "A map")
+    xy, record = locate(geometry).xy, record_of(result)
+    view, design = view_of(geometry, xy, for_print), str(record.get("design", ""))
+    places = view.convert(xy)
+    marks = _marks(result, selected, previous, view, places, xy)
+    name = design.upper() if len(design) < 7 else design.replace("_", " ").capitalize()
+    title = f"{name} sample" if design else "Sample"
+    extent = np.vstack([places.min(axis=0), places.max(axis=0), *(one.places for one in marks)])
+    scene = Scene(view, title, extent, marks, [["Sites (n)", f"{selected.sum():,}"]])
+    is_whole = results.has_other_units(result)
+    if size := len(result) if is_whole else record.get("frame_size"):
+        scene.facts.append(["Units (N)", f"{size:,}"])
+    if record.get("probabilities", "exact") != "exact":
+        scene.facts.append(["Probabilities", record["probabilities"]])
+    if is_whole:
+        scene.facts.append(["Balance", f"{spatial_balance(result):.3f}"])
+        _add_cells(scene, result, selected, boundary)
+        _add_units(scene, np.asarray(geometry.array), places)
+    drawn = [
+        shapely.bounds(shapes).reshape(-1, 2)
+        for shapes in (scene.cells, scene.units)
+        if shapes is not None
+    ]
+    low, high = (pick(np.vstack([extent, *drawn]), axis=0) for pick in (np.nanmin, np.nanmax))
+    margin = 0.02 * (np.max(high - low) or (0.01 if view.in_degrees else 100))
+    scene.bounds = np.array([low - margin, high + margin])
+    if view.in_degrees:
+        scene.bounds[:, 1] = scene.bounds[:, 1].clip(-85.01, 85.01)
+    if raster is not None:
+        scene.themes["Raster"] = _raster_picture(scene, raster)
+    if is_whole:
+        _add_themes(scene, result, selected, places)
+    return scene
+
+
+def _marks(
+    result: pd.DataFrame,
+    selected: Flags,
+    previous: pd.DataFrame | None,
+    view: View,
+    places: Floats,
+    xy: Floats,
+) -> list[Marks]:
+    def some(name: str, colour: str, rows: Flags, is_hollow: bool = False) -> Marks:
+        return Marks(name, colour, is_hollow, result[rows], places[rows], xy[rows])
+
+    uses = result[SITE_USE] if SITE_USE in result.columns else pd.Series("base", result.index)
+    legacy = selected & uses.isin(["legacy"]).to_numpy()
+    found = [
+        some("Reserve sites", USE_COLOURS["reserve"], ~selected & uses.isin(["reserve"]).to_numpy())
+    ]
+    if previous is not None:
+        rows, before = rows_in(previous, result, None), results.site_flags(previous)
+        kept = selected & (rows >= 0) & before[rows]
+        dropped, crs = (
+            previous[before & ~np.isin(np.arange(len(before)), rows[kept])],
+            require_geometry(result, "A map").crs,
+        )
+        if len(dropped):
+            shapes = require_geometry(dropped, "previous")
+            old = locate(shapes if shapes.crs == crs else shapes.to_crs(crs)).xy
+            found.append(
+                Marks("Dropped sites", CLASS_COLOURS[1], True, dropped, view.convert(old), old)
+            )
+        found += [
+            some("New sites", CLASS_COLOURS[2], selected & ~kept),
+            some("Kept sites", USE_COLOURS["base"], kept),
+        ]
+    elif PANEL in result.columns:
+        numbers = result[PANEL].to_numpy()
+        found += [
+            some(
+                f"Panel {k}", CLASS_COLOURS[(k - 1) % len(CLASS_COLOURS)], selected & (numbers == k)
+            )
+            for k in np.unique(numbers[selected]).astype(int)[::-1]
+        ]
+        found[0] = found[0]._replace(is_hollow=True)
+        found.append(some("Legacy sites", USE_COLOURS["base"], legacy, True))
+    else:
+        found += [
+            some("Legacy sites", USE_COLOURS["legacy"], legacy),
+            some("Sites", USE_COLOURS["base"], selected & ~legacy),
+        ]
+    return [one for one in found if len(one.table)]
+
+
+def _add_cells(
+    scene: Scene, result: pd.DataFrame, selected: Flags, boundary: Boundary | None
+) -> None:
+    if selected.sum() > MOST_UNITS:
+        scene.notes.append("There are too many sites to draw their cells.")
+        return
+    cells = voronoi_cells(result, boundary)
+    shapes = scene.view.shapes(np.asarray(cells.geometry.array))
+    span = np.ptp(shapely.total_bounds(shapes).reshape(2, 2), axis=0).max()
+    if scene.view.is_recut:  # close the seam where the CRS's own map is cut
+        shapes = np.array([polygonal(shape) for shape in shapes], object)
+        shapes = shapely.buffer(
+            shapely.buffer(shapes, 1e-5 * span, join_style="mitre"),
+            -1e-5 * span,
+            join_style="mitre",
+        )
+    if shapely.get_num_coordinates(shapes).sum() > _MOST_VERTICES:
+        shapes = shapely.simplify(shapes, span / 10_000)
+    scene.cells, scene.masses = shapes, cells["mass"].to_numpy()
+    scene.themes["Voronoi cells"] = mass_scale(scene.masses)
+    if covariates := results.spread_columns(result):
+        scene.notes.append(
+            f"The sample was spread on {listing(covariates)}, and its balance is measured so. "
+            "The cells are geographic, and are not the cells of that measure."
+        )
+
+
+def _add_units(scene: Scene, shapes: Shapes, places: Floats) -> None:
+    if len(shapes) > MOST_UNITS:
+        scene.notes.append(
+            f"The {len(shapes):,} units are summarised: a square shows one of those in it. "
+            "Every site is drawn."
+        )
+        return
+    scene.units = scene.view.shapes(shapes)
+    if shapely.get_num_coordinates(scene.units).sum() > _MOST_VERTICES:
+        scene.units = shapely.simplify(scene.units, np.ptp(places, axis=0).max() / 10_000)
+    if shapely.get_num_coordinates(scene.units).sum() > _MOST_VERTICES:
+        scene.notes.append("The units are drawn as points, as their shapes would be too large.")
+        scene.units = np.asarray(shapely.points(places))
+
+
+def _add_themes(scene: Scene, result: pd.DataFrame, selected: Flags, places: Floats) -> None:
+    shown, shape = np.arange(len(result)), (0, 0)
+    if scene.units is None:
+        shape, _ = _squares(scene, min(_PIXELS, int((len(result) / 4) ** 0.5)))
+        flat = scene.view.upright(np.vstack([places, scene.bounds]))
+        columns, rows = (
+            ((flat[:-2] - flat[-2]) / (flat[-1] - flat[-2]) * shape[::-1]).astype(np.int64).T
+        )
+        shown = np.full(shape[0] * shape[1], -1)
+        shown[(shape[0] - 1 - rows) * shape[1] + columns] = np.arange(len(result))
+
+    def add(name: str, scale: Scale) -> None:
+        steps = np.where(shown < 0, -1, scale.steps[shown])
+        scene.themes[name] = (
+            scale
+            if scene.units is not None
+            else Picture(dataclasses.replace(scale, steps=steps), shape)
+        )
+
+    steps = np.where(results.field_flags(result) & (scene.units is not None), -1, 0)
+    add("Other units", Scale("", [UNIT_COLOUR], steps, ["Other units"], False))
+    if STRATUM_NO in result.columns:
+        name = record_of(result).get("options", {}).get("strata")
+        add(
+            "Strata", class_scale("Stratum", result[name if name in result.columns else STRATUM_NO])
+        )
+    add(
+        "Inclusion probabilities",
+        number_scale("Inclusion probability", result[INCL_PROB].to_numpy(np.float64)),
+    )
+    if results.spread_columns(result):
+        add("Nearest site", _by_nearest_site(result, selected, places[selected]))
+
+
+def _by_nearest_site(result: pd.DataFrame, selected: Flags, sites: Floats) -> Scale:
+    """Colour units by their nearest site in the full space. Sites close on the map differ."""
+    space = padded(results.space_of(result, None))
+    tree = build_tree(space.take(selected))
+    owners = tree.source[nearest_sites(tree, all_live(tree), space.points)]
+    colours = np.full(len(sites) + 1, -1)
+    for site, near in enumerate(KDTree(sites).query(sites, range(1, len(CLASS_COLOURS) + 1))[1]):
+        free = [k for k in np.roll(range(len(CLASS_COLOURS)), site) if k not in colours[near]]
+        colours[site] = free[0] if free else 0
+    return Scale(
+        "Units coloured by their nearest site, covariates included",
+        CLASS_COLOURS,
+        colours[owners],
+        [],
+        False,
+    )
+
+
+def _squares(scene: Scene, pixels: int) -> tuple[tuple[int, int], Floats]:
+    """Give the shape of a picture over the bounds, and the centres of its squares on the map."""
+    low, high = scene.view.upright(scene.bounds)
+    columns, rows = np.maximum(np.round(pixels * (high - low) / np.max(high - low)), 1).astype(int)
+    down, across = (np.mgrid[:rows, :columns].reshape(2, -1) + 0.5) / [[rows], [columns]]
+    return (int(rows), int(columns)), scene.view.upright(
+        low + (high - low) * np.c_[across, 1 - down], undo=True
+    )
+
+
+def _raster_picture(scene: Scene, source: Source) -> Picture:
+    shape, centres = _squares(scene, 2 * _PIXELS)
+    with opened(as_raster(source)) as grid:
+        if len(grid.bands) > 1:
+            raise InputError(
+                f"{grid.name} has several bands. Choose one, with Raster(path, band=1)."
+            )
+        values, title = (
+            at_points(grid, *scene.view.undo(centres), bilinear=False)[0],
+            Path(grid.name).stem,
+        )
+        scale = (
+            class_scale(title, pd.Series(as_column(values, True)))
+            if grid.categorical
+            else number_scale(title, values)
+        )
+    return Picture(scale, shape)

@@ -1,0 +1,93 @@
+"""How often the intervals cover, and how far the variances are overstated."""
+
+import numpy as np
+
+import spatialbalance as sb
+from spatialbalance.surveys.options import Options
+from spatialbalance.surveys.preparation import prepare
+from spatialbalance.surveys.sampling import drawn
+from validation.report import DATA, meuse, planar, table
+
+REPLICATES = 2000
+VARIANCES = {
+    "Default": {},
+    "`nearest`": {"variance": "nearest"},
+    "`nearest`, 3": {"variance": "nearest", "neighbours": 3},
+    "`local_mean`": {"variance": "local_mean"},
+    "`srs`": {"variance": "srs"},
+}
+
+
+def coverage(rows: list, truth: float) -> str:
+    """Give the coverage in per cent, and the mean estimated variance over the true MSE."""
+    estimates, errors, lower, upper = np.array(rows, float).T[:4]
+    covered = 100 * np.mean((lower <= truth) & (truth <= upper))
+    return f"{covered:.1f}; {np.mean(errors**2) / np.mean((estimates - truth) ** 2):.2f}"
+
+
+def _results(frame, n: int, design: str, replicates: int = REPLICATES, **options) -> list:
+    prepared = prepare(frame, design, Options(n, **options))
+    return [drawn(prepared, seed) for seed in range(replicates)]
+
+
+def _cell(results: list, truth: float, *arguments, **options) -> str:
+    return coverage([sb.estimate(one, *arguments, **options).iloc[0, :4] for one in results], truth)
+
+
+def section() -> str:
+    """Try each variance on totals, and the default on every statistic."""
+    cells = sb.frame_from_raster(DATA / "meuse_river_distance.tif", name="river").drop(
+        columns="unit_area"
+    )
+    sites, houses = (
+        meuse()[["zinc", "lead", "lime", "geometry"]],
+        planar("baltimore.csv", "X", "Y")[["PRICE", "geometry"]],
+    )
+    frames = [
+        ("Meuse, zinc", sites, "zinc"),
+        ("Meuse grid, distance", cells, "river"),
+        ("Baltimore, price", houses, "PRICE"),
+    ]
+    rows = []
+    for label, frame, y in frames:
+        for n, design in ((20, "lpm1"), (50, "lcps")):
+            results = _results(frame, n, design)
+            rows.append(
+                [
+                    label,
+                    n,
+                    design,
+                    *(_cell(results, frame[y].sum(), y, **o) for o in VARIANCES.values()),
+                ]
+            )
+
+    results, zinc = _results(sites, 50, "lcps"), sites.zinc
+    others = {
+        "Mean": _cell(results, zinc.mean(), "zinc", "mean"),
+        "Ratio to lead": _cell(results, zinc.sum() / sites.lead.sum(), "zinc", "ratio", x="lead"),
+        "Total, with lead as auxiliary": _cell(results, zinc.sum(), "zinc", x="lead"),
+        "Share with no lime": _cell(results, np.mean(sites.lime == 0), "lime", "proportion"),
+        "Share up to 500": _cell(results, np.mean(zinc <= 500), "zinc", "cdf", at=500),
+        "Median": _cell(results, zinc.median(), "zinc", "quantile", at=0.5),
+        "Mean where there is no lime": _cell(
+            results, zinc[sites.lime == 0].mean(), "zinc", "mean", by="lime"
+        ),
+        "Total, Poisson design and variance": _cell(
+            _results(sites, 50, "poisson"), zinc.sum(), "zinc"
+        ),
+        "Total, Sampford's design by lead, `syg`": _cell(
+            _results(sites, 50, "sampford", size="lead"), zinc.sum(), "zinc", variance="syg"
+        ),
+    }
+    return f"""## Confidence intervals
+
+Each cell has the share of {REPLICATES:,} draws, in per cent (± 0.5), whose 95% interval held the true
+value; and then the mean estimated variance over the true one (± 3%). The default is `nearest` with
+the finite population correction. The others are the published formulas, which the R packages use.
+
+{table(["Total of", "n", "Design", *VARIANCES], rows)}
+
+The other statistics, for zinc on Meuse with n = 50, by LCPS and the default variance unless named:
+
+{table(["Statistic", "Coverage; variance ratio"], others.items())}
+"""
