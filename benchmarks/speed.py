@@ -1,63 +1,101 @@
-"""Time whole, warm calls against a yardstick timed in the same run.
+"""Time whole, warm calls beside the R packages, if they are installed, and beside a yardstick.
 
 Run with `python benchmarks/speed.py`. It exits with 1 if a target is missed.
 """
 
+import os
+import shutil
+import subprocess
 import sys
-import time
-from collections.abc import Callable
+import warnings
+from pathlib import Path
 
-import geopandas as gpd
 import numpy as np
-from scipy.spatial import cKDTree
+from timing import best_of, frame_at, header, row, yardstick
 
 import spatialbalance as sb
 
-# Design, N, n, and the target in yardsticks, if there is one.
+# The design, N and n; the peer, and how many times faster to be; the most yardsticks to take.
 CASES = [
-    ("lpm1", 1_000_000, 10_000, 0.7),
-    ("lpm2", 1_000_000, 10_000, None),
-    ("scps", 1_000_000, 10_000, None),
-    ("lcps", 4_000, 400, 0.1),
-    ("lcps", 100_000, 1_000, None),
+    ("lpm1", 1_000_000, 10_000, "lpm1s", 4, 0.7),
+    ("lpm2", 1_000_000, 10_000, "lpm2", 3, None),
+    ("scps", 1_000_000, 10_000, "scps", 5, None),
+    ("local_cube", 1_000_000, 10_000, "lcube", 2, None),
+    ("spatial_balance", 1_000_000, 10_000, "sb", 2, None),
+    ("grts", 100_000, 1_000, "grts", 20, None),
+    ("hpwd", 3_000, 100, "hpwd", 50, None),
+    ("lcps", 4_000, 400, "lcps", 50, 0.1),
+    ("lcps", 2_000, 20, "lcps", 50, None),
+    ("lcps", 100_000, 1_000, None, None, 8),
+    ("hpwd", 1_000_000, 1_000, None, None, 8),
 ]
 
 
-def best_of_three(work: Callable[[], object]) -> float:
-    """Give the least of three times, which is the least disturbed by other programs."""
+def time_ours(design: str, size: int, n: int) -> list[float]:
+    """Time a call on one thread and on all, once its kernels are loaded."""
+    generator = np.random.default_rng(1)
+    columns = dict(zip("abc", generator.random((3, size)), strict=True))
+    frame = frame_at(generator.random((size, 2)), **columns)
+    options = {"balance": list(columns)} if design == "local_cube" else {}
+    result = sb.sample(frame, n, "lpm1", seed=1)
+
+    def call(rows: int = size) -> object:
+        if design == "spatial_balance":
+            return sb.spatial_balance(result)
+        return sb.sample(
+            frame if rows == size else frame[:rows], min(n, rows), design, seed=1, **options
+        )
+
+    call(n + 100)
     times = []
-    for _ in range(3):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    for threads in ("1", ""):
+        os.environ["SPATIALBALANCE_THREADS"] = threads
+        times.append(best_of(call))
+    return times
 
 
-def uniform_frame(size: int) -> gpd.GeoDataFrame:
-    """Scatter points over a square of 100 km."""
-    x, y = np.random.default_rng(1).random((2, size)) * 100_000
-    return gpd.GeoDataFrame(geometry=gpd.points_from_xy(x + 400_000, y), crs=32631)
-
-
-def time_sample(design: str, size: int, n: int) -> float:
-    """Time `sample`, once its kernels are loaded."""
-    sb.sample(uniform_frame(100), 10, design, seed=1)
-    frame = uniform_frame(size)
-    return best_of_three(lambda: sb.sample(frame, n, design, seed=1))
+def time_peer(name: str | None, size: int, n: int) -> float | None:
+    """Time an R package, if it is there."""
+    if name is None or shutil.which("Rscript") is None:
+        return None
+    command = ["Rscript", str(Path(__file__).with_name("peers.R")), name, str(size), str(n)]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    return float(done.stdout.split()[-1]) if done.returncode == 0 else None
 
 
 def main() -> int:
     """Print the table of docs/performance.md."""
-    points = np.random.default_rng(1).random((1_000_000, 2))
-    yardstick = best_of_three(lambda: cKDTree(points).query(points, 2))
-    print(f"Yardstick: {yardstick:.2f} s\n")
-    print("| Design | N | n | Seconds | Yardsticks | Target |\n" + "| --- " * 6 + "|")
-    missed = False
-    for design, size, n, target in CASES:
-        seconds = time_sample(design, size, n)
-        ratio = seconds / yardstick
-        missed |= target is not None and ratio > target
-        print(f"| `{design}` | {size:,} | {n:,} | {seconds:.3g} | {ratio:.2g} | {target or ''} |")
+    warnings.simplefilter("ignore", sb.SamplingWarning)
+    unit, missed = yardstick(), False
+    header(
+        "Work",
+        "N",
+        "n",
+        "One thread, s",
+        "All, s",
+        "Yardsticks",
+        "R peer, s",
+        "Times faster",
+        "Target",
+    )
+    for design, size, n, peer, factor, most in CASES:
+        (alone, seconds), theirs = time_ours(design, size, n), time_peer(peer, size, n)
+        targets = [f"{factor} times"] * bool(factor) + [f"{most} yardsticks"] * bool(most)
+        is_missed = bool(theirs and theirs / seconds < factor) or bool(
+            most and seconds / unit > most
+        )
+        beside = [f"`{peer}` {theirs:.3g}", theirs / seconds] if theirs else ["", ""]
+        row(
+            f"`{design}`",
+            size,
+            n,
+            alone,
+            seconds,
+            seconds / unit,
+            *beside,
+            ", ".join(targets) + ": **missed**" * is_missed,
+        )
+        missed |= is_missed
     return int(missed)
 
 

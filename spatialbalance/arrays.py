@@ -29,4 +29,5 @@ class Space(NamedTuple):
 
     def take(self, units: Ints | Flags) -> "Space":
         """Keep some of the units."""
-        return Space(self.points[units], self.caps)
+        rows = np.flatnonzero(units) if units.dtype == np.bool_ else units
+        return Space(self.points.take(rows, axis=0), self.caps)  # far quicker than indexing

@@ -45,7 +45,10 @@ def test_a_raster_gives_the_same_sites_for_any_tiles(tmp_path, grid, tile_size):
     sites = sb.distributed.sample(path, 70, seed=5, tile_size=tile_size)
     assert_same(sites, sb.frame_from_raster(path), 70, "cell_id", seed=5)
     tiles = sites.attrs["spatialbalance"]["tiles"]
-    assert tiles["count"] == 1 if tile_size > 5400 else 0 < tiles["passed_up"][0] < 4000
+    assert (tiles["count"] == 1) == (tile_size > 5400)
+    # Where the scale changes from row to row, every cell's neighbour lies on one side: all wait.
+    if tiles["count"] > 1 and grid not in ("mercator", "polar"):
+        assert 0 < tiles["passed_up"][0] < 4000
 
 
 @pytest.mark.parametrize("grid", ["metres", "degrees"])
@@ -78,11 +81,18 @@ def test_sizes_strata_and_covariates_give_the_same_sites_and_estimates(tmp_path,
     assert sb.estimate(sites, "elev").equals(sb.estimate(expected, "elev"))
 
 
-@pytest.mark.parametrize(("crs", "as_polygons"), [(32631, False), (4326, False), (4326, True)])
+@pytest.mark.parametrize(
+    ("crs", "as_polygons"), [(32631, False), (4326, False), (4326, True), (3857, False)]
+)
 def test_a_partitioned_dataset_gives_the_same_sites(tmp_path, crs, as_polygons):
     generator = np.random.default_rng(1)
     xy = (generator.random((1500, 2)) * [360, 170] - [180, 85]).round()  # with repeats and ties
-    frame = points(xy, crs, name=[f"u{k}" for k in range(1500)], size=generator.uniform(1, 9, 1500))
+    frame = points(
+        xy * (1e5 if crs == 3857 else 1),
+        crs,
+        name=[f"u{k}" for k in range(1500)],
+        size=generator.uniform(1, 9, 1500),
+    )
     if as_polygons:
         frame = frame.set_geometry(
             gpd.GeoSeries(frame.geometry.array.copy())
@@ -99,6 +109,7 @@ def test_a_partitioned_dataset_gives_the_same_sites(tmp_path, crs, as_polygons):
     sites = sb.distributed.sample(tmp_path, 60, id="name", tile_size=300, **options)
     assert_same(sites, frame.assign(zone=frame.index // 500), 60, "name", **options)
     assert sites.attrs["spatialbalance"]["tiles"]["count"] > 3
+    assert sites.attrs["spatialbalance"]["tiles"]["passed_up"][0] < 1300
 
 
 def test_what_tiles_cannot_do_is_a_clear_error(tmp_path):

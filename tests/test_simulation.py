@@ -91,7 +91,7 @@ def test_an_interrupt_stops_the_work_of_all_threads(monkeypatch):
 def test_a_bar_shows_only_where_someone_watches(meuse, monkeypatch, capsys):
     monkeypatch.setattr(work, "BAR_DELAY", 0)
     sb.compare(meuse, 20, "srs")
-    assert capsys.readouterr().err == ""
+    assert "%" not in capsys.readouterr().err
     monkeypatch.setattr(work, "is_watched", lambda: True)
     sb.compare(meuse, 20, "srs")
     assert "srs:   0%" in capsys.readouterr().err

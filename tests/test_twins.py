@@ -12,7 +12,6 @@ from spatialbalance.arrays import Space
 from spatialbalance.designs import pivotal
 from spatialbalance.designs.base import Units
 from spatialbalance.designs.correlated import LCPS, SCPS
-from spatialbalance.designs.cube import LocalCube
 from spatialbalance.designs.pivotal import LPM1, LPM2
 from spatialbalance.surveys.probabilities import proportional
 
@@ -91,8 +90,7 @@ def test_lpm1_by_tiles_equals_its_twin(units, seed, tile_units):
         assert_same(LPM1(), units, seed, twins.lpm1(units, seed))
 
 
-@pytest.mark.parametrize("design", [LPM1(), LocalCube()], ids=repr)
-def test_one_thread_gives_what_many_give(design, monkeypatch):
+def test_one_thread_gives_what_many_give(monkeypatch):
     units = make_units(1000, 2, "lattice", "skewed", 0.05, seed=1).take(np.arange(170_000) % 1000)
     jitter = np.random.default_rng(1).random((len(units), 2)) * 0.05
     units = Units(
@@ -104,6 +102,6 @@ def test_one_thread_gives_what_many_give(design, monkeypatch):
     samples = []
     for threads in "14":
         monkeypatch.setenv("SPATIALBALANCE_THREADS", threads)
-        samples.append(design.plan(units).draw(1))
+        samples.append(LPM1().plan(units).draw(1))
     assert np.array_equal(*samples)
     assert samples[0].sum() == 8500

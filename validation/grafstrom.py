@@ -3,7 +3,7 @@
 import numpy as np
 
 import spatialbalance as sb
-from spatialbalance.analysis.balance import voronoi_balances
+from spatialbalance.analysis.balance import voronoi_balances, voronoi_masses
 from spatialbalance.arrays import Space
 from spatialbalance.surveys.options import Options
 from spatialbalance.surveys.preparation import prepare
@@ -44,15 +44,19 @@ def _table(example: int, n: int, cases: dict) -> str:
         totals = z.sum() * (flags @ (y / p)) / (flags @ (z / p))
         squares = (totals - y.sum()) ** 2
         spread = np.mean(voronoi_balances(space, p, flags))
+        variance = np.mean([voronoi_masses(space, p, row).var(ddof=1) for row in flags])
         rows.append(
             [
                 label,
                 beside(totals.mean(), mean, 2),
                 beside(squares.mean(), mse, 2, squares.std() / 100),
-                beside(spread, balance),
+                f"{spread:.3f}",
+                beside(variance, balance),
             ]
         )
-    return table(["Design", "Mean estimate", "MSE", "Balance"], rows)
+    return table(
+        ["Design", "Mean estimate", "MSE", "Balance, eq. (7)", "Variance of the masses"], rows
+    )
 
 
 def section() -> str:
@@ -61,6 +65,15 @@ def section() -> str:
 
 The Horvitz–Thompson ratio estimator, over 10,000 draws. The paper drew 1,000, so its MSEs have a
 standard error of about 4.5%. SCPS visits the units in list order.
+
+- The printed balances agree with the sample variance of the masses, which divides by n − 1, rather
+  than with the paper's eq. (7). Both are given.
+- Maximal stratification does not reproduce. Its printed mean is 3 above the total, far more than
+  this estimator's bias even under simple random sampling, and that alone is 9 of its MSE of 15.3.
+- GRTS depends on how its grid is placed, which the paper leaves to an early spsurvey. Ours spreads
+  a little better.
+- With Gaussian weights on Example 2 our MSE is higher by over three of the paper's standard errors.
+  We have not found why.
 
 ### Table 1: Example 2, with a true total of 505.59
 

@@ -90,13 +90,21 @@ def section() -> str:
         )
         # The published ratio is of two simulated figures, each as noisy as ours.
         scores += [abs(o.relative_mse - t) / (3**0.5 * o.relative_mse_se) for o, t in pairs]
+    wheat, spread, _ = frames["Wheat"]
+    wheat[spread] += np.random.default_rng(1).normal(0, 1e-3, (len(wheat), 2))
+    jittered = sb.compare(wheat, 40, DESIGNS, spread=spread, replicates=10_000, seed=1)
+    theirs = np.array([VORONOI, MORAN])[:, -len(DESIGNS) :, list(frames).index("Wheat")]
+    jittered_gap = np.abs(jittered[["voronoi", "moran"]].to_numpy().T - theirs).max()
     voronoi_gap, moran_gap = np.max(gaps[:15]), np.max(gaps[15:])
     return f"""## Prentius (2024)
 
 Each cell is the mean of 10,000 draws. Every variable of the paper's Table 1, the two coordinates
 included, is z-scored on its own. Columns (a), (b), (d), (e) and (f) are our own draws from the
 paper's recipes, so only their ranking can agree. In the other five, the largest difference is
-{voronoi_gap:.3f} for the Voronoi balance and {moran_gap:.3f} for Moran's index.
+{voronoi_gap:.3f} for the Voronoi balance and {moran_gap:.3f} for Moran's index. The largest
+are on Wheat, whose plots tie in distance: we share ties equally, where rounding breaks them for
+other programs. With the plots moved by a thousandth of a unit at random, Wheat's largest
+difference at n = 40 is {jittered_gap:.3f}.
 
 ### Table 2: Voronoi balance
 

@@ -64,7 +64,7 @@ class LocalCube(TreeDesign):
             with progress("Drawing", undecided) as advance:
                 while undecided >= len(flight.group):
                     sweeps = np.arange(sweep, sweep + min(1 + 1_000_000 // undecided, 100))
-                    left = fly_locally(tree, live, flight, stream, 0, sweeps)
+                    left = fly_locally(tree, live, flight, stream, sweeps)
                     advance(undecided - left)
                     undecided, sweep = left, sweep + len(sweeps)
             fly(flight, np.flatnonzero(live.slot_of >= 0), units.shared_stream(seed, "flight"))

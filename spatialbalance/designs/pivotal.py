@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spatialbalance.arrays import Flags, Floats, Ints, Keys, Space
-from spatialbalance.designs.base import UNTURNED, Design, Plan, Turn, Units
+from spatialbalance.designs.base import UNTURNED, Design, Plan, Turn, Units, ranks_of
 from spatialbalance.kernels import pivotal
 from spatialbalance.kernels.keyed import priorities, stream, uniforms
 from spatialbalance.kernels.piles import find_piles
@@ -35,10 +35,12 @@ class Arena:
 
     def _start(self, p: Floats, seed: int) -> tuple[Live, Floats, pivotal.Luck]:
         live, p = all_live(self.tree), p[self.tree.source]
-        streams = stream(seed, "contests"), stream(seed, "ties"), stream(seed, "order")
-        luck = pivotal.Luck(self.keys, *streams, *self.turn)
+        ranks = ranks_of(np.argsort(priorities(stream(seed, "ties"), self.keys))).astype(np.int32)
+        luck = pivotal.Luck(
+            self.keys, stream(seed, "contests"), ranks, stream(seed, "order"), *self.turn
+        )
         if len(self.piles.ends):
-            ordered = self.piles.ordered_by(priorities(luck.ties, self.keys[self.piles.units]))
+            ordered = self.piles.ordered_by(ranks[self.piles.units].astype(np.int64))
             pivotal.settle_piles(self.tree, live, p, luck, ordered, self.piles.ends)
         return live, p, luck
 

@@ -15,6 +15,7 @@ from spatialbalance.distributed.summaries import Moments, Sizes, Summary
 from spatialbalance.errors import InputError, counted
 from spatialbalance.gis.columns import classes_of, complete_column, numbers, refuse_rows
 from spatialbalance.gis.earth import Earth, earth_of, metres_per_unit
+from spatialbalance.gis.limits import MOST_UNITS
 from spatialbalance.gis.locations import Locations
 from spatialbalance.gis.rasters.covariates import as_column, band_names
 from spatialbalance.gis.rasters.lookup import at_points
@@ -193,6 +194,12 @@ def settle(job: Job, box: Box, whole: Box, *below: Outcome) -> Outcome:
         [one.sites for one in below],
     )
     parts = [one for one in below if one.undecided is not None]
+    if sum(len(one.undecided.p) for one in parts if one.undecided) > MOST_UNITS:
+        raise InputError(
+            f"The tiles leave over {MOST_UNITS:,} units for one merge. That happens where a "
+            "raster's scale changes steadily, as in Web Mercator, or where covariates outweigh "
+            "the geometry. Reproject it to degrees or an equal-area CRS, or weigh 'geometry' more."
+        )
     if not parts:
         return Outcome(
             sites=np.concatenate([*sites, np.empty(0, np.int64)]), passed_up=passed_up, level=level

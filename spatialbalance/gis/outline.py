@@ -46,7 +46,7 @@ def _hull(xy: Floats, least_margin: float = 1.0) -> shapely.Geometry:
     points = shapely.multipoints(xy[kept])
     hull = points.convex_hull
     if hull.area > 1e-6 * span**2:
-        hull = polygonal(shapely.concave_hull(points, ratio=0.25))
+        hull = polygonal(shapely.concave_hull(points, ratio=0.4))
     spacing = max(np.sqrt(hull.area / len(kept)), span / len(kept))
     return hull.buffer(max(0.5 * spacing, 1.5 * cell), quad_segs=4)
 

@@ -14,7 +14,7 @@ from spatialbalance.kernels.jit import helper, kernel
 from spatialbalance.kernels.keyed import keyed_bits, keyed_uniform, pair_uniform
 from spatialbalance.kernels.pivotal import is_open
 from spatialbalance.kernels.search import several_nearest
-from spatialbalance.kernels.tree import START, STOP, Live, Tree, is_live, remove
+from spatialbalance.kernels.tree import Live, Tree, is_live, remove
 
 _LEADING_SHARE = 0.25
 
@@ -113,18 +113,15 @@ def fly(flight: Flight, order: Ints, stream: np.uint64) -> None:
 
 
 @kernel
-def fly_locally(
-    tree: Tree, live: Live, flight: Flight, stream: np.uint64, node: int, sweeps: Ints
-) -> int:
-    """Let random units below `node` each lead a step with their nearest neighbours there.
+def fly_locally(tree: Tree, live: Live, flight: Flight, stream: np.uint64, sweeps: Ints) -> int:
+    """Let random units each lead a step with their nearest neighbours.
 
     A sweep gives a random quarter of the units a turn, in tree order, which keeps the memory
     in use close together. Give the number of units that are still open.
     """
-    start, stop = tree.nodes[node, START], tree.nodes[node, STOP]
     size, squares = len(flight.group), np.empty(len(flight.group))
-    waiting, count = np.empty(stop - start, np.int32), 0
-    for unit in range(start, stop):
+    waiting, count = np.empty(len(flight.p), np.int32), 0
+    for unit in range(len(waiting)):
         waiting[count] = unit
         count += is_live(live, unit)
     undecided = count
@@ -139,7 +136,7 @@ def fly_locally(
             waiting[kept], kept = unit, kept + 1
             if keyed_uniform(leaders, flight.keys[unit]) >= _LEADING_SHARE:
                 continue
-            several_nearest(tree, live, unit, node, flight.group, squares)
+            several_nearest(tree, live, unit, flight.group, squares)
             _step(flight, size, pair_uniform(~stream, flight.keys[unit], np.uint64(sweep)))
             for member in flight.group:
                 if not is_open(flight.p[member]):

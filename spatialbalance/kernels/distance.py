@@ -18,6 +18,12 @@ ENDLESS = 0x7FF00000
 
 
 @inlined
+def unsigned(index: int) -> int:
+    """Mark an index as not negative, which spares the test for counting from the end."""
+    return np.uint64(index)  # type: ignore[return-value]
+
+
+@inlined
 def level_of(squared: float) -> int:
     """Give the level of a squared distance."""
     return (int(np.float64(squared).view(np.int64)) + _OFFSET) >> 32
@@ -34,10 +40,11 @@ def top_of(level: int) -> float:
 @inlined
 def squared_distance(caps: Floats, these: Floats, i: int, those: Floats, j: int) -> float:
     """Measure from row `i` of `these` to row `j` of `those`. Both have two axes or more."""
-    gap_x = these[i, 0] - those[j, 0]
-    gap_y = these[i, 1] - those[j, 1]
+    here, there = unsigned(i), unsigned(j)
+    gap_x = these[here, 0] - those[there, 0]
+    gap_y = these[here, 1] - those[there, 1]
     total = min(gap_x * gap_x, caps[0]) + min(gap_y * gap_y, caps[1])
     for axis in range(2, len(caps)):
-        gap = these[i, axis] - those[j, axis]
+        gap = these[here, axis] - those[there, axis]
         total += min(gap * gap, caps[axis])
     return total

@@ -1,17 +1,38 @@
 """The decorators that compile kernels."""
 
 import hashlib
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 _SOURCES = sorted(Path(__file__).parent.glob("*.py"))
 _FINGERPRINT = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
+
+
+class _Announcer(event.Listener):
+    """Says once why the user waits."""
+
+    has_spoken = False
+
+    def on_start(self, compiling: event.Event) -> None:
+        if not self.has_spoken and compiling.data["dispatcher"].__module__.startswith(__package__):
+            self.has_spoken = True
+            print(
+                "spatialbalance: compiling what this needs; later runs reuse it.", file=sys.stderr
+            )
+
+    def on_end(self, compiling: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 def kernel(function: Function) -> Function:

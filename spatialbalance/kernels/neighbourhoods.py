@@ -116,7 +116,7 @@ def nearest_lists(tree: Tree, live: Live, size: int) -> Ints:
     """List the `size` units nearest to each unit, itself included."""
     lists, squares = np.empty((len(tree.points), size), np.int64), np.empty(size)
     for unit in range(len(lists)):
-        several_nearest(tree, live, unit, 0, lists[unit], squares)
+        several_nearest(tree, live, unit, lists[unit], squares)
     return lists
 
 

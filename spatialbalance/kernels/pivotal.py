@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialbalance.arrays import Floats, Ints, Keys, SmallInts
-from spatialbalance.kernels.distance import level_of, squared_distance, top_of
+from spatialbalance.kernels.distance import level_of, squared_distance, top_of, unsigned
 from spatialbalance.kernels.jit import helper, inlined, kernel
-from spatialbalance.kernels.keyed import keyed_bits, pair_uniform
+from spatialbalance.kernels.keyed import pair_uniform
 from spatialbalance.kernels.prefetch import look_ahead
-from spatialbalance.kernels.search import nearest
-from spatialbalance.kernels.tree import Live, Tree, is_live, remove
+from spatialbalance.kernels.tree import START, Live, Tree, is_live, next_leaf, remove
+
+_ALONE = np.iinfo(np.int64).max
 
 
 class Luck(NamedTuple):
@@ -22,7 +23,7 @@ class Luck(NamedTuple):
 
     keys: Keys
     outcomes: np.uint64
-    ties: np.uint64
+    ranks: SmallInts  # in the order that breaks ties
     order: np.uint64
     sign: float  # with the shift, turns the numbers for a coordinated sample
     shift: float
@@ -56,17 +57,28 @@ def _settle(tree: Tree, live: Live, p: Floats, luck: Luck, i: int, j: int) -> No
             remove(tree, live, unit)
 
 
-@helper
-def _rival(tree: Tree, live: Live, luck: Luck, unit: int, found: SmallInts) -> int:
-    """Give a unit's nearest live neighbour, the first in the tie order, or -1 if it is alone."""
-    count = nearest(tree, live, tree.points, unit, unit, found)
-    if count == 0:
-        return -1
-    rival = int(found[0])
-    for k in range(1, count):
-        if keyed_bits(luck.ties, luck.keys[found[k]]) < keyed_bits(luck.ties, luck.keys[rival]):
-            rival = int(found[k])
-    return rival
+@inlined
+def _rival(tree: Tree, live: Live, luck: Luck, unit: int) -> tuple[int, float]:
+    """Give a unit's nearest live neighbour, the first in the tie order, or -1 if it is alone.
+
+    Also give the largest squared distance that ties with it.
+    """
+    leaf, rival, best, bound = int(tree.leaf_of[unit]), -1, _ALONE, np.inf
+    cursor = (leaf, 0)
+    while leaf >= 0:
+        start = tree.nodes[leaf, START]
+        for slot in range(start, start + live.counts[leaf]):
+            other = live.slots[unsigned(slot)]
+            squared = squared_distance(tree.caps, tree.points, unit, tree.points, other)
+            # One number for the distance and the tie order needs no branch, which would mispredict.
+            place = (
+                (level_of(squared) << 32) | luck.ranks[unsigned(other)] | (_ALONE * (other == unit))
+            )
+            rival += (other - rival) * (place < best)
+            best = min(best, place)
+        bound = top_of(best >> 32)
+        leaf, cursor = next_leaf(tree, live, tree.points, unit, bound, cursor)
+    return rival, bound
 
 
 @kernel
@@ -93,19 +105,15 @@ def lpm1(
     No unit outside the tree is nearer to a unit than its squared margin. A unit whose neighbour
     may be outside stays open, as do all that wait for it; their margins become -1.
     """
-    chain, found = np.empty(len(p), np.int64), np.empty(len(p), np.int32)
+    chain = np.empty(len(p), np.int64)
     for first in range(start, stop):
         length = 0
         while length > 0 or (is_live(live, first) and margins[first] >= 0.0):
             if length == 0:
                 chain[0], length = first, 1
             unit = chain[length - 1]
-            rival = _rival(tree, live, luck, unit, found)
-            is_sure = rival >= 0 and margins[rival] >= 0.0
-            if is_sure:
-                squared = squared_distance(tree.caps, tree.points, unit, tree.points, rival)
-                is_sure = top_of(level_of(squared)) < margins[unit]
-            if not is_sure:
+            rival, squared = _rival(tree, live, luck, unit)
+            if rival < 0 or margins[rival] < 0.0 or squared >= margins[unit]:
                 for k in range(length):
                     margins[chain[k]] = -1.0
                 length = 0
@@ -140,10 +148,9 @@ def turns_until(
 @kernel
 def lpm2(tree: Tree, live: Live, p: Floats, luck: Luck, turns: Ints) -> None:
     """Let each live unit, as its turn comes, meet its nearest neighbour."""
-    found = np.empty(len(p), np.int32)
     for k in range(len(turns)):
         look_ahead(tree, live, p, turns, k)
         if is_live(live, turns[k]):
-            rival = _rival(tree, live, luck, turns[k], found)
+            rival, _ = _rival(tree, live, luck, turns[k])
             if rival >= 0:
                 _settle(tree, live, p, luck, turns[k], rival)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialbalance.arrays import Floats, Ints, SmallInts
-from spatialbalance.kernels.distance import ENDLESS, level_of, squared_distance, top_of
+from spatialbalance.kernels.distance import ENDLESS, level_of, squared_distance, top_of, unsigned
 from spatialbalance.kernels.jit import helper, inlined
 from spatialbalance.kernels.tree import START, Live, Tree, leaf_at, next_leaf
 
@@ -50,7 +50,7 @@ def nearest(tree: Tree, live: Live, points: Floats, row: int, own: int, found: S
     while leaf >= 0:
         start = tree.nodes[leaf, START]
         for slot in range(start, start + live.counts[leaf]):
-            unit = live.slots[slot]
+            unit = live.slots[unsigned(slot)]
             squared = squared_distance(tree.caps, points, row, tree.points, unit)
             if squared <= bound and unit != own:
                 level = level_of(squared)
@@ -58,7 +58,7 @@ def nearest(tree: Tree, live: Live, points: Floats, row: int, own: int, found: S
                     count, best, bound = 0, level, top_of(level)
                 found[count] = unit
                 count += 1
-        leaf, cursor = next_leaf(tree, live, points, row, bound, cursor, 0)
+        leaf, cursor = next_leaf(tree, live, points, row, bound, cursor)
     return count
 
 
@@ -73,15 +73,13 @@ def within(tree: Tree, live: Live, i: int, bound: float, found: SmallInts) -> in
             j = found[count] = live.slots[slot]
             squared = squared_distance(tree.caps, tree.points, i, tree.points, j)
             count += (squared <= bound) & (j != i)
-        leaf, cursor = next_leaf(tree, live, tree.points, i, bound, cursor, 0)
+        leaf, cursor = next_leaf(tree, live, tree.points, i, bound, cursor)
     return count
 
 
 @helper
-def several_nearest(
-    tree: Tree, live: Live, i: int, root: int, found: Ints, squares: Floats
-) -> None:
-    """Fill `found` with the live units below `root` that are nearest to `i`, itself included."""
+def several_nearest(tree: Tree, live: Live, i: int, found: Ints, squares: Floats) -> None:
+    """Fill `found` with the live units that are nearest to `i`, itself included."""
     last = len(found) - 1
     for k in range(len(found)):
         squares[k] = np.inf
@@ -100,7 +98,7 @@ def several_nearest(
                 found[k], squares[k] = j, squared
                 if squares[last] == 0.0:  # no need to go through the rest of a pile
                     return
-        leaf, cursor = next_leaf(tree, live, tree.points, i, squares[last], cursor, root)
+        leaf, cursor = next_leaf(tree, live, tree.points, i, squares[last], cursor)
 
 
 @helper
@@ -121,19 +119,19 @@ def gather(
         while leaf >= 0:
             start = tree.nodes[leaf, START]
             for slot in range(start, start + live.counts[leaf]):
-                j = live.slots[slot]
+                j, free = live.slots[unsigned(slot)], unsigned(size)
                 squared = squared_distance(tree.caps, tree.points, i, tree.points, j)
-                weight = min(p[j] * slopes[0], (1.0 - p[j]) * slopes[1])
+                weight = min(p[unsigned(j)] * slopes[0], (1.0 - p[unsigned(j)]) * slopes[1])
                 # Written first and kept by counting, because a branch here mispredicts.
-                ball.units[size], ball.weights[size] = j, weight
-                ball.levels[size] = level_of(squared)
+                ball.units[free], ball.weights[free] = j, weight
+                ball.levels[free] = level_of(squared)
                 inside = (squared <= bound) & (j != i)
                 size += inside
                 total += weight * inside
             if total >= trim_at:
                 size, edge, total = _trim(ball, size)
                 bound, trim_at = top_of(edge), 2.0 * total
-            leaf, cursor = next_leaf(tree, live, tree.points, i, bound, cursor, 0)
+            leaf, cursor = next_leaf(tree, live, tree.points, i, bound, cursor)
         if total >= FULL:
             size, edge, total = _trim(ball, size)
             return size, edge
@@ -149,7 +147,8 @@ def _trim(ball: Ball, size: int) -> tuple[int, int, float]:
     kept, total = 0, 0.0
     for k in range(size):
         unit, level, weight = ball.units[k], ball.levels[k], ball.weights[k]
-        ball.units[kept], ball.levels[kept], ball.weights[kept] = unit, level, weight
+        free = unsigned(kept)
+        ball.units[free], ball.levels[free], ball.weights[free] = unit, level, weight
         kept += level <= edge
         total += weight * (level <= edge)
     return kept, edge, max(total, FULL)
@@ -172,7 +171,7 @@ def _edge_level(ball: Ball, size: int) -> int:
         for bucket in range(_BUCKETS):
             buckets[bucket] = 0.0
         for k in range(size):
-            buckets[(levels[k] - low) >> shift] += weights[k]
+            buckets[unsigned((levels[k] - low) >> shift)] += weights[k]
         bucket, last = 0, (high - low) >> shift
         while bucket < last and inside + buckets[bucket] < FULL:
             inside += buckets[bucket]
@@ -180,7 +179,7 @@ def _edge_level(ball: Ball, size: int) -> int:
         kept = 0
         for k in range(size):
             level, weight = levels[k], weights[k]
-            ball.spare_levels[kept], ball.spare_weights[kept] = level, weight
+            ball.spare_levels[unsigned(kept)], ball.spare_weights[unsigned(kept)] = level, weight
             kept += (level - low) >> shift == bucket
         levels, weights, size = ball.spare_levels, ball.spare_weights, kept
 

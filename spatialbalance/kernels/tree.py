@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialbalance.arrays import Floats, Ints, SmallInts, Space
+from spatialbalance.kernels.distance import unsigned
 from spatialbalance.kernels.jit import helper, inlined, kernel
 
 LEAF_SIZE = 16
@@ -105,7 +106,7 @@ def _start_node(tree: Tree, node: int, start: int, stop: int, parent: int) -> No
     for axis in range(len(tree.caps)):
         low, high = np.inf, -np.inf
         for position in range(start, stop):
-            value = tree.points[position, axis]
+            value = tree.points[unsigned(position), axis]
             low, high = min(low, value), max(high, value)
         tree.boxes[node, axis, 0], tree.boxes[node, axis, 1] = low, high
 
@@ -127,13 +128,14 @@ def _partition(tree: Tree, start: int, stop: int, axis: int, split: float) -> in
     """Move the units below `split` to the front. Always swapping avoids mispredicted branches."""
     points, source = tree.points, tree.source
     middle = start
-    for i in range(start, stop):
-        below = points[i, axis] < split
-        points[i, 0], points[middle, 0] = points[middle, 0], points[i, 0]
-        points[i, 1], points[middle, 1] = points[middle, 1], points[i, 1]
+    for position in range(start, stop):
+        i, j = unsigned(position), unsigned(middle)
+        below = points[i, unsigned(axis)] < split
+        points[i, 0], points[j, 0] = points[j, 0], points[i, 0]
+        points[i, 1], points[j, 1] = points[j, 1], points[i, 1]
         for other in range(2, points.shape[1]):
-            points[i, other], points[middle, other] = points[middle, other], points[i, other]
-        source[i], source[middle] = source[middle], source[i]
+            points[i, other], points[j, other] = points[j, other], points[i, other]
+        source[i], source[j] = source[j], source[i]
         middle += below
     return middle
 
@@ -205,25 +207,30 @@ def box_distance(tree: Tree, node: int, points: Floats, row: int) -> float:
 
 
 @inlined
+def _encloses(tree: Tree, node: int, points: Floats, row: int, bound: float) -> bool:
+    """Say whether a ball lies within a node's box, so that no other node can reach into it."""
+    least = np.inf
+    for axis in range(len(tree.caps)):
+        value = points[row, axis]
+        gap = max(min(value - tree.boxes[node, axis, 0], tree.boxes[node, axis, 1] - value), 0.0)
+        least = min(least, gap * gap, tree.caps[axis])
+    return least > bound
+
+
+@inlined
 def next_leaf(
-    tree: Tree,
-    live: Live,
-    points: Floats,
-    row: int,
-    bound: float,
-    cursor: tuple[int, int],
-    root: int,
+    tree: Tree, live: Live, points: Floats, row: int, bound: float, cursor: tuple[int, int]
 ) -> tuple[int, tuple[int, int]]:
     """Walk outwards to the next leaf with live units within `bound`, or give -1.
 
     A search scans the point's own leaf first, and then starts with the cursor (that leaf, 0).
-    It may lower `bound`, a squared distance, as it goes. It stays below the node `root`.
+    It may lower `bound`, a squared distance, as it goes.
     """
     nodes, stack = tree.nodes, live.stack
     searched, top = cursor
     while True:
         while top == 0:
-            if searched == root:
+            if searched == 0 or _encloses(tree, searched, points, row, bound):
                 return -1, (0, 0)
             parent = nodes[searched, PARENT]
             axis = nodes[parent, AXIS]

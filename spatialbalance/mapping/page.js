@@ -45,7 +45,7 @@ const spatialbalance = {
 
   layer(map, content) {
     const { layers, units, bounds, legend } = this.maps[L.stamp(map)];
-    const { name, rank, image, opacity } = content;
+    const { name, rank, image, style } = content;
     const group = Object.assign(L.featureGroup(), { rank });
     const key = this.key(content);
     key.hidden = true;
@@ -54,7 +54,7 @@ const spatialbalance = {
       // Built when first shown, so that hidden layers cost a large page nothing.
       if (group.getLayers().length === 0) {
         const members = image
-          ? [L.imageOverlay(image, bounds, { opacity, pane: "pictures", className: "sb-picture" })]
+          ? [L.imageOverlay(image, bounds, { pane: "pictures", className: "sb-picture", ...style })]
           : this.members({ shapes: units, ...content });
         members.forEach((member) => group.addLayer(member));
       }
@@ -106,7 +106,8 @@ const spatialbalance = {
     L.DomEvent.disableClickPropagation(box).disableScrollPropagation(box);
     Object.assign(L.control({ position: "bottomright" }), { onAdd: () => box }).addTo(map);
     this.maps[L.stamp(map)] = { map, layers: {}, units, bounds, legend };
-    map.createPane("pictures").style.zIndex = 300;
+    map.createPane("pictures").style.zIndex = 300; // below the shapes
+    map.createPane("veil").style.zIndex = 450; // above them, or the cells would hide it
     map.fitBounds(bounds, { paddingBottomRight: box.open ? [240, 0] : [0, 50] });
 
     const bar = L.control.scale({ imperial: false, maxWidth: 140 });

@@ -78,17 +78,13 @@ def plot(
                 f"This sample has nothing for show={show!r}. Choose from {able or ['none']}."
             )
     theme = _THEMES[show or ("cells" if raster is None else "raster")]
-    names = (
-        [theme]
-        if theme in ("Strata", "Inclusion probabilities", "Nearest site")
-        else [theme, "Other units"]
-    )
+    names = [theme, "Other units"] if theme == "Voronoi cells" else [theme]
     (west, south), (east, north) = scene.bounds
     aspect = 1 / math.cos(math.radians((south + north) / 2)) if scene.view.in_degrees else 1.0
     if ax is None:
         height = np.clip(5 * aspect * (north - south) / (east - west), 3, 6.5)
         ax = plt.subplots(figsize=(7.2, height + 0.6), layout="constrained")[1]
-    scales = [_draw_theme(ax, scene, name) for name in dict.fromkeys(names) if name in scene.themes]
+    scales = [_draw_theme(ax, scene, name) for name in names if name in scene.themes]
     size = (
         42
         if (count := sum(len(one.table) for one in scene.marks)) <= 300

@@ -41,6 +41,7 @@ MOST_UNITS = 30_000
 
 _MOST_VERTICES = 150_000
 _PIXELS = 500
+_DRAWN_SHAPE = "#333333"
 
 
 class Marks(NamedTuple):
@@ -236,8 +237,12 @@ def _add_themes(scene: Scene, result: pd.DataFrame, selected: Flags, places: Flo
             else Picture(dataclasses.replace(scale, steps=steps), shape)
         )
 
-    steps = np.where(results.field_flags(result) & (scene.units is not None), -1, 0)
-    add("Other units", Scale("", [UNIT_COLOUR], steps, ["Other units"], False))
+    drawn = results.field_flags(result)
+    if scene.units is None:
+        add("Other units", Scale("", [UNIT_COLOUR], 0 * drawn, ["Units"], False))
+    else:  # a site that is a polygon or a line shows its shape too
+        steps = np.where(drawn, np.where(shapely.get_dimensions(scene.units) > 0, 1, -1), 0)
+        add("Other units", Scale("", [UNIT_COLOUR, _DRAWN_SHAPE], steps, ["Other units"], False))
     if STRATUM_NO in result.columns:
         name = record_of(result).get("options", {}).get("strata")
         add(

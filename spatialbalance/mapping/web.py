@@ -93,9 +93,9 @@ def explore(
     units = None if scene.units is None else _json(scene.units, decimals)
     described = {"title": scene.title, "facts": scene.facts, "notes": scene.notes, "bounds": bounds}
     page.Panel({**described, "inMetres": scene.view.in_metres, "units": units}).add_to(web_map)
+    shown = ["Voronoi cells", "Other units"] if raster is None else ["Raster"]
     for rank, (name, content) in enumerate(layers.items()):
-        is_shown = name in ("Raster", "Other units") or name not in scene.themes
-        is_shown |= name == "Voronoi cells" and raster is None
+        is_shown = name in shown or name not in scene.themes
         page.Shapes(name, {"rank": rank, **content}, is_shown).add_to(web_map)
     return web_map
 
@@ -107,10 +107,11 @@ def _theme_layers(scene: Scene, labels: list[str], decimals: int) -> dict[str, d
     for name, theme in sorted(scene.themes.items(), key=lambda item: item[0] != "Raster"):
         if isinstance(theme, Picture):
             image = "data:image/png;base64," + base64.b64encode(write_png(theme.rgba())).decode()
-            opacity = 0.25 if name == "Other units" else 0.85
-            layers[name] = {"image": image, "opacity": opacity, "legend": theme.scale.legend()}
+            look = {"opacity": 0.18, "pane": "veil"} if name == "Other units" else {"opacity": 0.85}
+            layers[name] = {"image": image, "style": look, "legend": theme.scale.legend()}
             continue
         style = _OTHER_UNIT if name == "Other units" else _COLOURED_UNIT
+        style = style | {"radius": style["radius"] * (1 if len(theme.steps) < 2000 else 0.55)}
         layers[name] = {"style": style, "steps": theme.steps.tolist(), "legend": theme.legend()}
         if name == "Voronoi cells" and scene.cells is not None:
             fields = [["Site", labels], ["Mass", [f"{mass:.3f}" for mass in scene.masses]]]

@@ -1,0 +1,59 @@
+"""Run the Processing script in headless QGIS, and render its styled output to a picture.
+
+Run with a Python that has both QGIS and spatialbalance: `python qgis_tools/check.py map.png`.
+"""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+from qgis import core
+from qgis.PyQt.QtCore import QSize
+from spatialbalance_sample import SpatiallyBalancedSample
+
+import spatialbalance as sb
+
+MEUSE = Path(__file__).parents[1] / "data" / "meuse.gpkg"
+
+
+def check(folder: Path, picture: str, frame: Path) -> None:
+    """Check that the script draws what the library draws, and that the layers open styled."""
+    algorithm, context, output = (
+        SpatiallyBalancedSample(),
+        core.QgsProcessingContext(),
+        folder / "sites.gpkg",
+    )
+    algorithm.initAlgorithm()
+    given = {"INPUT": str(frame), "N": 30, "REPLACEMENTS": 8, "SEED": 1, "OUTPUT": str(output)}
+    _, succeeded = algorithm.run(
+        given, context, core.QgsProcessingFeedback(), catchExceptions=False
+    )
+    expected = sb.sample(sb.read_frame(frame), 30, replacements=8, seed=1)
+    assert succeeded
+    assert sb.read_frame(output).site_order.equals(expected.site_order)
+
+    layers = [core.QgsVectorLayer(uri) for uri in sorted(context.layersToLoadOnCompletion())]
+    labels = [[rule.label() for rule in layer.renderer().rootRule().children()] for layer in layers]
+    assert labels[0] == ["Base site", "Reserve site", "Legacy site", "Other unit"]
+    assert labels[1][3] == "Mass 0.86 to 1.14"
+
+    settings = core.QgsMapSettings()
+    settings.setLayers(layers)
+    settings.setDestinationCrs(layers[0].crs())
+    settings.setOutputSize(QSize(800, 800))
+    settings.setExtent(layers[1].extent().buffered(layers[1].extent().width() / 30))
+    job = core.QgsMapRendererSequentialJob(settings)
+    job.start()
+    job.waitForFinished()
+    assert job.renderedImage().save(picture)
+    print(f"QGIS {core.Qgis.QGIS_VERSION}: the sample and the styles are right. See {picture}.")
+
+
+if __name__ == "__main__":
+    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    application = core.QgsApplication([], False)
+    application.initQgis()
+    with tempfile.TemporaryDirectory() as scratch:
+        check(Path(scratch), sys.argv[1], Path(sys.argv[2]) if len(sys.argv) > 2 else MEUSE)
+    application.exitQgis()
