@@ -17,6 +17,8 @@ SITE_LABEL = "site_label"
 SITE_USE = "site_use"
 SITE_ORDER = "site_order"
 PANEL = "site_panel"
+PANEL_PART = "panel_part"
+FIXED_SIZE = "fixed_size"
 SPARE_PROB = "spare_prob"
 IN_TARGET = "in_target"
 
@@ -37,6 +39,8 @@ OWN_COLUMNS = [
     SITE_USE,
     SITE_ORDER,
     PANEL,
+    PANEL_PART,
+    FIXED_SIZE,
     SPARE_PROB,
     IN_TARGET,
     UNIT_AREA,

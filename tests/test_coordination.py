@@ -140,6 +140,12 @@ def test_the_conditional_method_needs_true_probabilities_of_all_units(meuse):
     first = sb.sample(meuse, 20, id="site")
     with pytest.raises(sb.InputError, match="not selected too"):
         sb.coordinate(first[first.selected], meuse, 20)
+    with pytest.raises(sb.InputError, match="as it was drawn"):
+        sb.coordinate(
+            sb.adjust_weights(first.assign(state=np.where(first.selected, "ok", "")), "state"),
+            meuse,
+            20,
+        )
     first.attrs["spatialbalance"]["probabilities"] = "nominal"
     with pytest.raises(sb.InputError, match="true probabilities"):
         sb.coordinate(first, meuse, 20)

@@ -230,3 +230,64 @@ def test_statuses_that_make_no_sense_are_refused(visited, order, state, message)
     visited.loc[visited.site_order == order, "state"] = state
     with pytest.raises(sb.InputError, match=message):
         sb.adjust_weights(visited, "state")
+
+
+def merged(result):
+    result = result.copy()
+    result.attrs.clear()
+    return result
+
+
+def test_a_merge_that_repeats_or_loses_sites_is_noticed(meuse):
+    result = merged(sb.sample(meuse, 30, replacements=0, seed=1))
+    with pytest.raises(sb.InputError, match="'site_label' is repeated"):
+        sb.estimate(pd.concat([result, result]), "zinc")
+    with pytest.warns(sb.SamplingWarning, match="30 sites or more, and these rows hold 29"):
+        sb.estimate(result[result.site_order != 4], "zinc")
+
+
+def test_a_random_size_is_known_from_the_field_columns(meuse):
+    result = sb.sample(meuse, 40, "poisson", size="lead", strata="lime", seed=3)
+    assert sb.estimate(merged(result[result.selected]), "zinc").equals(sb.estimate(result, "zinc"))
+
+
+@pytest.mark.filterwarnings("ignore:incl_prob is estimated")
+def test_one_panel_is_adjusted_and_estimated_with_no_other_rows(meuse):
+    result = merged(sb.sample(meuse.assign(one=1), 30, panels=3, replacements=4, seed=1))
+    visited = result[(result.site_panel == 2) | (result.site_order == 31)]
+    assert sb.estimate(visited, "one", panel=2).estimate.item() == pytest.approx(155)
+    adjusted = sb.adjust_weights(
+        visited.assign(state=["not_reached", *["sampled"] * 10]), "state", panel=2
+    )
+    assert sb.estimate(adjusted, "one").estimate.item() == pytest.approx(155)
+    everything = sb.adjust_weights(
+        result.assign(state=np.where(result.site_order.between(1, 31), "ok", "")), "state"
+    )
+    with pytest.raises(sb.InputError, match="give adjust_weights the panel"):
+        sb.estimate(everything, "one", panel=2)
+
+
+@pytest.mark.filterwarnings("ignore:incl_prob is estimated")
+def test_the_frames_total_of_x_is_used_only_where_it_is_that_of_the_population(result):
+    chosen = result[result.selected]
+    cases = [
+        (sb.adjust_weights(chosen.assign(state=["not_reached", *["sampled"] * 29]), "state"), None),
+        (
+            sb.adjust_weights(
+                result.assign(state=chosen.lime.map({0: "ok", 1: "not_target"})), "state"
+            ),
+            None,
+        ),
+        (result.assign(seen=chosen.lime), "seen"),
+    ]
+    for table, by in cases:
+        with pytest.raises(sb.InputError, match="x_total"):
+            sb.estimate(table, "zinc", x="lead", by=by)
+
+
+def test_a_domain_has_no_error_only_if_it_was_taken_whole(meuse):
+    whole = sb.sample(meuse, {1: 9, 2: 9, 3: 12}, strata="soil", seed=1)
+    assert sb.estimate(whole, "zinc", by="soil").std_error[3].item() == 0
+    picked = sb.sample(meuse.assign(old=meuse.site < 3), 20, legacy="old", seed=1)
+    with pytest.warns(sb.SamplingWarning, match="one or none: True"):
+        assert np.isnan(sb.estimate(picked, "zinc", by="old").std_error.iloc[1])

@@ -7,8 +7,7 @@ import re
 import folium
 import numpy as np
 import pandas as pd
-import pytest
-from support import grid, points, scattered
+from support import DATA, grid, points, scattered
 
 import spatialbalance as sb
 
@@ -18,15 +17,12 @@ def page(result, **options):
 
 
 def layers(html):
-    found = map(json.loads, re.findall(r"= spatialbalance\.layer\((.*)\);", html))
+    found = map(json.loads, re.findall(r"= spatialbalance\.layer\(\w+, (.*)\);", html))
     return {layer["name"]: layer for layer in found}
 
 
-def test_the_page_has_every_site_cell_and_unit_and_links_nothing(result):
-    html = page(result)
-    counts = {name: len(layer["shapes"]) for name, layer in layers(html).items()}
-    assert counts == {"Voronoi cells": 30, "Other units": 125, "Sites": 30}
-    assert not re.search(r'<(script|link)[^>]*(src|href)="http', html)
+def test_the_page_links_nothing(result):
+    assert not re.search(r'<(script|link)[^>]*(src|href)="http', page(result))
 
 
 def test_only_the_columns_asked_for_go_in_and_their_text_stays_text(result):
@@ -53,7 +49,7 @@ def test_dates_lists_categories_and_gaps_can_be_saved(result, tmp_path):
 def test_a_frame_across_the_antimeridian_is_drawn_in_one_piece():
     xy = (grid(10) + np.array([175.5 + 180, 0])) % 360 - [180, 0]
     drawn = layers(page(sb.sample(points(xy, crs=4326), 10, seed=1)))
-    assert np.ptp(np.array(drawn["Other units"]["shapes"])[:, 0]) == pytest.approx(9)
+    assert 5 < np.ptp(np.array(drawn["Sites"]["shapes"])[:, 0]) <= 9
 
 
 def test_a_frame_with_no_crs_is_drawn_on_a_plane():
@@ -64,10 +60,42 @@ def test_the_sites_alone_are_drawn_without_cells(result):
     assert list(layers(page(result[result.selected]))) == ["Sites"]
 
 
-def test_a_large_frame_is_thinned_and_says_so():
-    html = page(sb.sample(scattered(40_000), 50, seed=1))
-    assert "A random 30,000 of the 39,950 other units" in html
-    assert len(layers(html)["Sites"]["shapes"]) == 50
+def test_a_large_frame_is_summarised_and_says_so():
+    html = page(sb.sample(scattered(200_000), 500, seed=1))
+    assert "The 200,000 units are summarised" in html
+    assert (len(layers(html)["Sites"]["shapes"]), len(html) < 1e6) == (500, True)
+
+
+def test_two_occasions_show_kept_dropped_and_new_sites(meuse):
+    first = sb.sample(meuse, 30, id="site", seed=1)
+    second = sb.sample(meuse[20:].to_crs(4326), 25, id="site", seed=1)
+    kept, drawn = int(sb.overlap(first, second).realised), layers(page(second, previous=first))
+    assert [len(drawn[f"{name} sites"]["shapes"]) for name in ("Kept", "Dropped", "New")] == [
+        kept,
+        30 - kept,
+        25 - kept,
+    ]
+
+
+def test_a_sample_spread_on_covariates_says_so_and_offers_its_own_cells(meuse):
+    result = sb.sample(meuse, 8, spread={"elev": 1}, seed=1)
+    html, elev = page(result), meuse.elev.to_numpy()
+    nearest = np.abs(elev[:, None] - elev[result.selected]).argmin(axis=1)
+    assert "not the cells of that measure" in html
+    assert pd.Series(layers(html)["Nearest site"]["steps"]).groupby(nearest).nunique().max() == 1
+
+
+def test_the_shell_maps_a_saved_sample(shell, result, tmp_path):
+    sb.write_sample(result, "a.csv")
+    assert (
+        shell(
+            "map", "a.csv", "-o", "a.html", "--column", "zinc", "--raster", DATA / "meuse_soil.tif"
+        )[0]
+        == 0
+    )
+    assert {"Raster", "Sites"} <= layers((tmp_path / "a.html").read_text("utf-8")).keys()
+    assert shell("map", "a.csv", "-o", "a.png")[0] == 0
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_users_can_add_to_the_map_and_other_maps_are_unaffected(result):

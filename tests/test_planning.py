@@ -228,3 +228,29 @@ def test_probabilities_under_a_least_distance_are_estimated_and_right(frame):
     assert plan.exactness == "estimated"
     assert np.ptp(plan.probabilities) > 0.1
     assert_frequencies(selections, plan.probabilities, 2)
+
+
+@pytest.mark.filterwarnings("ignore:With min_distance")
+def test_a_least_distance_with_reserves_and_capped_sizes_keeps_the_probabilities(frame):
+    frame["size"] **= 2
+    plan, selections = draws(
+        frame, "lpm1", 4000, n=10, size="size", replacements=6, min_distance=130
+    )
+    assert plan.probabilities.sum() == pytest.approx(10, abs=0.1)
+    assert_frequencies(selections, plan.probabilities, 2)
+
+
+def test_a_legacy_layers_own_ids_and_spellings_are_not_taken_at_their_word(meuse):
+    with pytest.raises(sb.InputError, match="lies elsewhere"):
+        sb.sample(meuse, 20, id="site", legacy=meuse[100:103].assign(site=[1, 2, 3]))
+    layer = gpd.GeoDataFrame({"ffreq": ["1", "2"]}, geometry=meuse.translate(30, 30).array[:2])
+    with pytest.warns(sb.SamplingWarning, match="added"):
+        assert sb.sample(meuse, 20, strata="ffreq", legacy=layer).stratum_no.max() == 3
+
+
+def test_strata_may_be_intervals(meuse):
+    frame = meuse.assign(band=pd.cut(meuse.elev, 2))
+    result = sb.sample(frame, dict.fromkeys(frame.band.cat.categories, 3), strata="band", seed=1)
+    assert sites(sb.sample(frame, seed=1, **result.attrs["spatialbalance"]["options"])) == sites(
+        result
+    )

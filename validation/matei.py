@@ -32,14 +32,14 @@ METHODS = {
 }
 
 
-def _pairs(frames, sizes, design, replicates, **options):
+def _pairs(frames, sizes, design, replicates, /, **options):
     prepared = prepare(frames[0], design, Options(sizes[0], size="size", id="id"))
     for seed in range(replicates):
         first = drawn(prepared, seed)
         yield first, sb.coordinate(first, frames[1], sizes[1], size="size", seed=seed, **options)
 
 
-def _trial(frames, sizes, design, replicates, **options):
+def _trial(frames, sizes, design, replicates, /, **options):
     """Give the overlaps, the second sample's sizes and its balances."""
     is_placed, found = isinstance(frames[1], gpd.GeoDataFrame), []
     space = Space.euclidean(frames[1].get_coordinates().to_numpy()) if is_placed else None
@@ -59,7 +59,7 @@ def _trial(frames, sizes, design, replicates, **options):
 
 
 def _bounds(frames, sizes):
-    return sb.overlap(*next(_pairs(frames, sizes, "poisson", 1)))
+    return sb.overlap(*next(_pairs(frames, sizes, "poisson", 1, **PRN)))
 
 
 def _baltimore() -> str:

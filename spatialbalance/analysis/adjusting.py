@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from spatialbalance.analysis.results import field_flags, probabilities_of, site_flags, site_labels
+from spatialbalance.analysis.sites import panel_of
 from spatialbalance.arrays import Flags, Floats, Ints
 from spatialbalance.errors import InputError, counted, listing, warn
 from spatialbalance.gis.columns import (
@@ -21,8 +22,11 @@ from spatialbalance.record import (
     IN_TARGET,
     INCL_PROB,
     KEY,
+    PANEL,
+    PANEL_PART,
     SELECTED,
     SITE_ORDER,
+    SITE_USE,
     SPARE_PROB,
     STRATUM_NO,
     record_of,
@@ -38,7 +42,9 @@ _STATUSES = {
 }
 
 
-def adjust_weights(result: Frame, status: str, *, by: str | None = None) -> Frame:
+def adjust_weights(
+    result: Frame, status: str, *, by: str | None = None, panel: int | None = None
+) -> Frame:
     """Weigh the sites anew, once the crew has said what became of each.
 
     Reserves that were used join the sample, and every probability grows to match. A site that was
@@ -54,70 +60,63 @@ def adjust_weights(result: Frame, status: str, *, by: str | None = None) -> Fram
         was tried, and nothing for the other rows.
     by : str, optional
         A column of classes whose sites are alike. By default, the strata.
+    panel : int, optional
+        The one panel that was visited. The result is then that panel as a sample by itself.
 
     Returns
     -------
     GeoDataFrame
         A copy for `estimate`, with new `incl_prob`, `selected` and `design_wt`, and `in_target`.
     """
-    selected = site_flags(result)
+    drawn = site_flags(result)
     if IN_TARGET in result.columns:
         raise InputError(
             "These weights were adjusted before. Start from the sample as it was drawn."
         )
-    probabilities, statuses = (
-        probabilities_of(result, selected),
-        _statuses(result, status, selected),
-    )
-    tried = statuses != ""
-    strata = (
-        numbers(result, STRATUM_NO, "result").astype(np.int64)
-        if STRATUM_NO in result
-        else np.zeros(len(result), np.int64)
-    )
-    if (tried & ~selected).any():
-        _require_reserves_in_order(result, field_flags(result) & ~selected, tried, strata)
-        used = np.bincount(strata, tried & ~selected)[strata]
+    (selected, share), reserves = panel_of(result, drawn, panel), field_flags(result) & ~drawn
+    probabilities = share * probabilities_of(result, drawn)
+    statuses = _statuses(result, status, selected, reserves)
+    tried, strata = statuses != "", np.zeros(len(result), np.int64)
+    if STRATUM_NO in result.columns:
+        strata = numbers(result, STRATUM_NO, "result").astype(np.int64)
+    if (tried & reserves).any():
+        _require_reserves_in_order(result, reserves, tried, strata)
+        used = np.bincount(strata, tried & reserves)[strata]
         probabilities = np.minimum(probabilities + used * numbers(result, SPARE_PROB, "result"), 1)
-    missed, classes = statuses == "not_reached", strata[tried]
-    if by is not None:
-        classes = classes_of(complete_column(result[tried], by, "by"), "by")[0]
+    classes = (
+        strata[tried]
+        if by is None
+        else classes_of(complete_column(result[tried], by, "by"), "by")[0]
+    )
     probabilities[tried] /= _inflation(
         result[tried], probabilities[tried], statuses[tried], classes
     )
 
-    kept = tried & ~missed
-    weights = np.divide(1, probabilities, out=np.zeros(len(result)), where=kept)
-    adjusted = result.assign(
-        **{
-            INCL_PROB: probabilities,
-            SELECTED: kept,
-            DESIGN_WT: weights,
-            IN_TARGET: statuses != "not_target",
-        }
-    )
-    is_changed = bool(np.any(kept != selected))
-    if record := record_of(result):
-        exactness = (
-            "estimated"
-            if is_changed and record["probabilities"] == "exact"
-            else record["probabilities"]
-        )
-        counts = {
-            name: int(np.sum(statuses == name)) for name in ("sampled", "not_target", "not_reached")
-        }
-        adjusted.attrs = {
-            **result.attrs,
-            KEY: record
-            | {"probabilities": exactness, "sample_size": int(kept.sum()), "adjusted": counts},
-        }
-    if is_changed:
+    kept = tried & (statuses != "not_reached")
+    columns = {
+        INCL_PROB: probabilities,
+        SELECTED: kept,
+        DESIGN_WT: np.divide(1, probabilities, out=np.zeros(len(result)), where=kept),
+        IN_TARGET: statuses != "not_target",
+    }
+    if SITE_USE not in result.columns:  # or a site not reached would pass for one never drawn
+        columns[SITE_USE] = pd.Series("base", range(len(result))).where(drawn).to_numpy()
+    if panel is not None:
+        columns |= {PANEL: kept * int(panel), PANEL_PART: kept * 1.0}
+    adjusted, record = result.assign(**columns), dict(record_of(result))
+    counts = {
+        name: int(np.sum(statuses == name)) for name in ("sampled", "not_target", "not_reached")
+    }
+    if np.any(kept != selected):
         warn(
-            "incl_prob is estimated now, with "
-            f"{counted(int(np.sum(tried & ~selected)), 'reserve')} "
-            f"tried and {counted(int(missed.sum()), 'site')} not reached. Sites not reached are "
-            "taken to be like the sampled ones."
+            f"incl_prob is estimated now, with {counted(int(np.sum(tried & reserves)), 'reserve')} "
+            f"tried and {counted(counts['not_reached'], 'site')} not reached. Sites not reached "
+            "are taken to be like the sampled ones."
         )
+        if record.get("probabilities") == "exact":
+            record["probabilities"] = "estimated"
+    if record:
+        adjusted.attrs[KEY] = record | {"sample_size": int(kept.sum()), "adjusted": counts}
     return adjusted
 
 
@@ -126,7 +125,7 @@ def _refuse(result: pd.DataFrame, rows: Flags, fault: str) -> None:
         raise InputError(fault.replace("SITES", listing(site_labels(result[rows]))))
 
 
-def _statuses(result: pd.DataFrame, status: str, selected: Flags) -> np.ndarray:
+def _statuses(result: pd.DataFrame, status: str, selected: Flags, reserves: Flags) -> np.ndarray:
     given = column(result, status, "status").astype(object)
     given = given.where(given.notna(), "")
     statuses = given.map({value: _STATUSES.get(loosely(value)) for value in given.unique()})
@@ -139,7 +138,7 @@ def _statuses(result: pd.DataFrame, status: str, selected: Flags) -> np.ndarray:
     _refuse(result, selected & (found == ""), "status is empty for SITES. Every site needs one.")
     _refuse(
         result,
-        ~field_flags(result) & (found != ""),
+        ~selected & ~reserves & (found != ""),
         "status is given for units that were not drawn (SITES). Only sites and reserves can count.",
     )
     return found

@@ -15,6 +15,7 @@ from spatialbalance.analysis.variances import Variance
 from spatialbalance.arrays import Flags, Floats
 from spatialbalance.errors import InputError, listing, number_in, require_choice, warn
 from spatialbalance.gis.columns import column, names_of, numbers, unit_extents
+from spatialbalance.record import record_of
 from spatialbalance.work import ranges
 
 
@@ -53,16 +54,18 @@ def known_totals(
 ) -> list[float]:
     """Give the auxiliary total of each domain: the user's, or that of the whole frame."""
     if x_total is None:
-        if not has_other_units(sites.result):
+        frame = sites.result
+        is_whole = record_of(frame).get("frame_size", len(frame)) == len(frame)
+        domains = [column(frame, name, "by") for name in by]
+        if not (has_other_units(frame) and is_whole and sites.in_target.all()) or any(
+            d.hasnans for d in domains
+        ):
             raise InputError(
-                f"The total of {x!r} is not known from the sites alone. Give it as x_total."
+                f"The total of {x!r} is known only from a whole frame, in which every unit is a "
+                "target and has its domain. Give it as x_total."
             )
-        values = pd.Series(numbers(sites.result, x, "x") * unit_extents(sites.result)[0])
-        x_total = (
-            values.groupby([column(sites.result, name, "by").to_numpy() for name in by]).sum()
-            if by
-            else values.sum()
-        )
+        values = pd.Series(numbers(frame, x, "x") * unit_extents(frame)[0])
+        x_total = values.groupby([d.to_numpy() for d in domains]).sum() if by else values.sum()
     if not by:
         return [number_in(x_total, "x_total", -1e300, 1e300)]
     wanted = [key if len(by) > 1 else key[0] for key in keys]
@@ -81,13 +84,11 @@ def estimates(
     confidence: float,
 ) -> dict[tuple[Any, ...], list[float]]:
     """Give the estimate, its standard error, interval and n, by domain, variable and level."""
-    lone = [
-        key if len(key) > 1 else key[0] for key, rows in domains.items() if key and rows.sum() == 1
-    ]
-    if lone and not sites.is_census:
+    lone = [key for key, rows in domains.items() if key and _has_too_few(sites, rows)]
+    if lone:
         warn(
-            "A standard error needs two sites, and is NaN for the domains with one: "
-            f"{listing(lone)}."
+            "A standard error needs two sites drawn at random, and is NaN for the domains with "
+            f"one or none: {listing(key if len(key) > 1 else key[0] for key in lone)}."
         )
     found: dict[tuple[Any, ...], list[float]] = {}
     listed = list(domains.items())
@@ -125,6 +126,14 @@ def estimates(
     return found
 
 
+def _has_too_few(sites: Sites, rows: Flags) -> bool:
+    """Say whether a domain lacks a variance. One in strata that were taken whole has none."""
+    random = sites.probabilities < 1
+    return bool(
+        (rows & random).sum() < 2 and np.isin(sites.strata[rows], sites.strata[random]).any()
+    )
+
+
 def _with_intervals(
     sites: Sites,
     rows: Flags,
@@ -135,7 +144,7 @@ def _with_intervals(
     t: float,
 ) -> Floats:
     count = int(rows.sum())
-    if count == 1 and not sites.is_census:
+    if _has_too_few(sites, rows):
         errors = errors * np.nan
     lower, upper = part.estimates - t * errors, part.estimates + t * errors
     if question.statistic in ("proportion", "cdf") and not sites.is_census:

@@ -15,7 +15,10 @@ from spatialbalance.record import (
     IN_TARGET,
     INCL_PROB,
     PANEL,
+    PANEL_PART,
     SELECTED,
+    SITE_LABEL,
+    SITE_ORDER,
     STRATUM_NO,
     record_of,
 )
@@ -68,63 +71,90 @@ def sites_of(
 ) -> Sites:
     """Read a whole result, its sites alone, or a sample drawn elsewhere."""
     selected = site_flags(result)
-    if weight is None and INCL_PROB not in result.columns:
-        if DESIGN_WT not in result.columns:
-            raise InputError(
-                f"result has no column {INCL_PROB!r}. Pass what sample returned or, for a sample "
-                "drawn elsewhere, name its design weights as weight."
-            )
-        weight = DESIGN_WT
-    _warn_of_doubts(result, selected)
-    if weight is None:
-        in_frame = probabilities_of(result, selected)
-        weights = 1 / in_frame[selected]
-    else:
-        weights = columns.numbers(result[selected], weight, "weight")
-        fault = f"weight: column {weight!r} is not above 0"
-        columns.refuse_rows(
-            result[selected], weights <= 0, fault, f"Mark the sites in a column {SELECTED!r}."
-        )
-        in_frame = 1 / weights
-    is_census = bool(np.all((in_frame == 0) | (in_frame == 1)))
-    if panel is not None:
-        numbers = columns.numbers(result[selected], PANEL, "panel")
-        if panel not in numbers:
-            raise InputError(
-                f"There is no panel {panel!r}. The panels are "
-                f"{listing(np.unique(numbers).astype(int))}."
-            )
-        weights, selected = weights[numbers == panel] / np.mean(numbers == panel), selected.copy()
-        selected[selected], is_census = numbers == panel, False
-    table = result[selected]
-    strata = STRATUM_NO if strata is None and STRATUM_NO in table.columns else strata
-    return Sites(
-        result,
-        selected,
-        table,
-        # Weights below 1 are in some unit of area or length, and say nothing of the probabilities.
-        1 / weights if weights.min() >= 1 else np.zeros(len(table)),
-        weights * columns.unit_extents(table)[0],
-        columns.flags(table, IN_TARGET, "result")
-        if IN_TARGET in table
-        else np.ones(len(table), np.bool_),
-        np.zeros(len(table), np.int64)
-        if strata is None
-        else columns.classes_of(columns.complete_column(table, strata, "strata"), "strata")[0],
-        spread,
-        is_census,
-    )
-
-
-def _warn_of_doubts(result: pd.DataFrame, selected: Flags) -> None:
-    record, count = record_of(result), int(selected.sum())
-    if record.get("sample_size", count) != count:
-        warn(
-            f"The sample was drawn with {counted(record['sample_size'], 'site')}, and these rows "
-            f"hold {count:,}. The estimate covers only the part of the frame that they stand for."
-        )
-    if record.get("probabilities") == "nominal":
+    weights, is_census = _design_weights(result, selected, weight)
+    in_panel, share = panel_of(result, selected, panel)
+    weights, table = weights[in_panel[selected]] / share, result[in_panel]
+    if record_of(result).get("probabilities") == "nominal":
         warn(
             "This sample's incl_prob is nominal, not its true probability, so estimates "
             "may be biased."
         )
+    in_target, codes = np.ones(len(table), np.bool_), np.zeros(len(table), np.int64)
+    if IN_TARGET in table.columns:
+        in_target = columns.flags(table, IN_TARGET, "result")
+    if strata is not None or STRATUM_NO in table.columns:
+        labels = columns.complete_column(table, strata or STRATUM_NO, "strata")
+        codes = columns.classes_of(labels, "strata")[0]
+    # Weights below 1 are in some unit of area or length, and say nothing of the probabilities.
+    probabilities = 1 / weights if weights.min() >= 1 else np.zeros(len(table))
+    weights = weights * columns.unit_extents(table)[0]
+    return Sites(
+        result,
+        in_panel,
+        table,
+        probabilities,
+        weights,
+        in_target,
+        codes,
+        spread,
+        is_census and share == 1,
+    )
+
+
+def _design_weights(result: pd.DataFrame, selected: Flags, name: str | None) -> tuple[Floats, bool]:
+    """Give the sites' weights, and say whether they are a census."""
+    if name is None and INCL_PROB in result.columns:
+        probabilities = probabilities_of(result, selected)
+        return 1 / probabilities[selected], bool(np.all(probabilities % 1 == 0))
+    if name is None and DESIGN_WT not in result.columns:
+        raise InputError(
+            f"result has no column {INCL_PROB!r}. Pass what sample returned or, for a sample "
+            "drawn elsewhere, name its design weights as weight."
+        )
+    sites, name = result[selected], name or DESIGN_WT
+    weights, way_out = (
+        columns.numbers(sites, name, "weight"),
+        f"Mark the sites in a column {SELECTED!r}.",
+    )
+    columns.refuse_rows(sites, weights <= 0, f"weight: column {name!r} is not above 0", way_out)
+    return weights, bool(np.all(weights == 1))
+
+
+def panel_of(result: pd.DataFrame, selected: Flags, panel: int | None) -> tuple[Flags, float]:
+    """Give the sites of a panel, or all, and their share. Check that each is there just once."""
+    sites, record = result[selected], record_of(result)
+    for name in sites.columns.intersection([SITE_LABEL, record.get("options", {}).get("id")]):
+        repeated = sites[name].duplicated(keep=False).to_numpy()
+        columns.refuse_rows(
+            sites, repeated, f"result: a site's {name!r} is repeated", "Keep one row for each site."
+        )
+    share, drawn = 1.0, record.get("sample_size")
+    if drawn is None and SITE_ORDER in sites.columns and IN_TARGET not in sites.columns:
+        drawn = columns.numbers(sites, SITE_ORDER, "result").max()
+    if panel is not None:
+        panels = columns.numbers(sites, PANEL, "panel")
+        if not panels.all():
+            raise InputError(
+                "Reserves have joined all panels. To keep to one, give adjust_weights the panel."
+            )
+        if panel not in panels:
+            raise InputError(
+                f"There is no panel {panel!r}. The panels are "
+                f"{listing(np.unique(panels).astype(int))}."
+            )
+        share = float(columns.numbers(sites, PANEL_PART, "panel")[panels == panel][0])
+        selected = selected.copy()
+        selected[selected] = panels == panel
+        drawn = (
+            None
+            if IN_TARGET in sites.columns or not record
+            else round(share * record["sample_size"])
+        )
+    if drawn not in (None, selected.sum()):
+        warn(
+            "The sample was drawn with "
+            f"{counted(int(drawn), 'site')}{'' if record else ' or more'}, and these rows "
+            f"hold {selected.sum():,}. The estimate covers only the part of the frame that they "
+            "stand for." + " For one panel, name it as panel." * (panel is None and PANEL in sites)
+        )
+    return selected, share

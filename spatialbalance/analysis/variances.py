@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from spatialbalance.analysis.local_mean import local_mean_weights
+from spatialbalance.analysis.results import has_other_units, site_flags
 from spatialbalance.analysis.sites import Sites
 from spatialbalance.arrays import Floats, Ints, Space
 from spatialbalance.errors import InputError, counted, require_choice, warn, whole_number
@@ -19,7 +20,7 @@ from spatialbalance.gis.columns import find_geometry
 from spatialbalance.kernels.neighbourhoods import neighbour_sums
 from spatialbalance.kernels.search import empty_ball
 from spatialbalance.kernels.tree import all_live, build_tree
-from spatialbalance.record import IN_TARGET, INCL_PROB, SITE_USE, record_of
+from spatialbalance.record import FIXED_SIZE, IN_TARGET, INCL_PROB, SITE_USE, record_of
 
 _NEIGHBOURS = {"nearest": 1, "local_mean": 3}
 
@@ -44,10 +45,11 @@ def default_variance(sites: Sites) -> str:
         is_random = not record["fixed_size"] and "size_variance" not in record["details"]
         is_spread = bool(record["axes"])
     else:
-        excess = sites.selected.sum() - result[INCL_PROB].sum() if INCL_PROB in result else 0
-        # Reserves, panels and adjusted weights also part the size from the sum.
-        is_whole = not sites.selected.all() and not {SITE_USE, IN_TARGET} & set(result.columns)
-        is_random = is_whole and abs(excess) > 1 - 1e-6
+        is_random = FIXED_SIZE in result.columns
+        if has_other_units(result) and IN_TARGET not in result.columns:
+            # Simulated probabilities miss the size a little, and come with the field columns.
+            excess = abs(site_flags(result).sum() - result[INCL_PROB].sum())
+            is_random |= SITE_USE not in result.columns and excess > 1 - 1e-6
         is_spread = find_geometry(result) is not None
     return "poisson" if is_random else "nearest" if is_spread or sites.spread is not None else "srs"
 

@@ -69,7 +69,7 @@ def estimate(
         wanted = [name for name in (*names, *domains, x, adjust_by) if name is not None]
         result = with_field_data(result, data_path, wanted, on, status, encoding, decimal)
     if status is not None:
-        result = adjust_weights(result, status, by=adjust_by)
+        result = adjust_weights(result, status, by=adjust_by, panel=panel)
     options: dict[str, Any] = {
         "variance": variance,
         "neighbours": neighbours,

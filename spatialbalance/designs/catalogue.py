@@ -46,7 +46,7 @@ AUTO = "auto"
 
 # LCPS takes time in proportion to N²/n. Within these limits that is a second or two at most.
 _LCPS_MOST_WORK = 2_000_000
-_LCPS_MOST_UNITS = 100_000
+_LCPS_MOST_UNITS = 20_000
 
 
 def choose_design(

@@ -43,12 +43,19 @@ def keys_of(ids: pd.Series) -> Keys:
     return np.fromiter(map(_key, ids.tolist()), np.uint64, len(ids))
 
 
-def _key(value: object) -> int:
+def id_text(value: object) -> str:
+    """Write an id, or a class, as a file would bring it back."""
     if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    elif isinstance(value, datetime.date):
-        value = value.isoformat().removesuffix("T00:00:00")
-    text = str(value)
+        return str(int(value))
+    return (
+        value.isoformat().removesuffix("T00:00:00")
+        if isinstance(value, datetime.date)
+        else str(value)
+    )
+
+
+def _key(value: object) -> int:
+    text = id_text(value)
     whole = _WHOLE_NUMBER.fullmatch(text)
     if whole and -(2**63) <= int(whole[1]) < 2**63:
         return int(whole[1]) % 2**64

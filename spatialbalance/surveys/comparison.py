@@ -74,7 +74,7 @@ def compare(
         numbers(frame, name, "y")
     plans = {}
     for label, design in _labelled(designs, given).items():  # every error before any long wait
-        plans[label] = prepare(frame, design, _options_for(design, given))
+        plans[label] = prepare(frame, design, _options_for(frame, design, given))
     if given.balance is not None and not any(p.design.can("balance") for p in plans.values()):
         raise InputError("balance needs the design 'cube' or 'local_cube'. Add one of them.")
 
@@ -108,12 +108,18 @@ def _labelled(designs: Designs, options: Options) -> dict[str, str | Design]:
     return labelled
 
 
-def _options_for(design: str | Design, options: Options) -> Options:
+def _options_for(frame: pd.DataFrame, design: str | Design, options: Options) -> Options:
     """Leave out the options that are meant for the other designs of the table."""
     able = choose_design(design, 1, 1, options.balance is not None)
     unused: dict[str, Any] = {name: None for name in ("spread", "balance") if not able.can(name)}
+    if not able.can("spread"):
+        unused["legacy_gaps"] = None
     if able.name == "srs":
-        unused["size"] = None
+        unused |= {"size": None, "probabilities": None}
+        if options.probabilities is not None:
+            unused["n"] = round(numbers(frame, options.probabilities, "probabilities").sum())
+        if options.allocation == "neyman":
+            unused["allocation_by"] = options.allocation_by or options.size
     return dataclasses.replace(options, **unused)
 
 

@@ -19,7 +19,7 @@ from spatialbalance.designs.entropy import ConditionalPoisson
 from spatialbalance.errors import InputError, number_in, require_choice, warn
 from spatialbalance.gis.columns import fractions, require_table
 from spatialbalance.gis.files.reading import read_frame
-from spatialbalance.record import Record, record_of
+from spatialbalance.record import FIXED_SIZE, IN_TARGET, SITE_USE, Record, record_of
 from spatialbalance.seeds import Seed, settle_seed, subseed
 from spatialbalance.surveys.options import Options
 from spatialbalance.surveys.preparation import Prepared, Request, completed, planned, request_for
@@ -112,6 +112,8 @@ def coordinate(
     record_of(result)["seed"] = seed
     if "size_variance" in prepared.plan.details:
         record_of(result)["fixed_size"] = False
+        if SITE_USE in result.columns:
+            result[FIXED_SIZE] = False
     return result
 
 
@@ -206,6 +208,12 @@ def _given_the_first(
             "design such as 'lcps' or 'pivotal'."
         )
     probabilities, selected = whole_frame(previous, f"method={method!r}")
+    is_whole = record_of(previous).get("frame_size", len(previous)) == len(previous)
+    if IN_TARGET in previous.columns or not is_whole:
+        raise InputError(
+            f"method={method!r} needs the earlier sample as it was drawn: all its rows, and no "
+            "adjusted weights. Pass the file that was saved then."
+        )
     was_site, now = selected[rows] & (rows >= 0), units.probabilities
     inside, outside = conditional_probabilities(probabilities[rows] * (rows >= 0), now, direction)
     given = np.where(was_site, inside, outside)

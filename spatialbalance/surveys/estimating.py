@@ -96,6 +96,8 @@ def estimate(
     names, domains = estimation.variables_of(y), domains_of(sites, by)
     if joint is not None and variance not in (None, "syg"):
         raise InputError(f"variance={variance!r} has no use for joint. Leave one of them out.")
+    if panel is not None and (variance == "syg" or joint is not None):
+        raise InputError("Second-order probabilities are not a panel's. Choose another variance.")
     if variance == "syg":
         _warn_if_unfit_for_syg(result)
         joint = joint_probabilities(result) if joint is None else joint

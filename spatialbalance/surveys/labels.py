@@ -11,7 +11,16 @@ from spatialbalance.designs.base import Units
 from spatialbalance.designs.pivotal import LPM1
 from spatialbalance.errors import InputError, counted, whole_number
 from spatialbalance.gis.columns import names_of
-from spatialbalance.record import PANEL, SITE_LABEL, SITE_ORDER, SITE_USE, SPARE_PROB, STRATUM_NO
+from spatialbalance.record import (
+    FIXED_SIZE,
+    PANEL,
+    PANEL_PART,
+    SITE_LABEL,
+    SITE_ORDER,
+    SITE_USE,
+    SPARE_PROB,
+    STRATUM_NO,
+)
 from spatialbalance.seeds import subseed
 from spatialbalance.surveys.preparation import Prepared
 
@@ -52,6 +61,11 @@ def field_columns(prepared: Prepared, seed: int) -> tuple[Flags, dict[str, Any]]
         columns[SPARE_PROB] = prepared.spare_probabilities
     if options.panels is not None:
         columns[PANEL] = _panels(thinning.units, selected, strata.codes, options.panels, seed)
+        columns[PANEL_PART] = (
+            np.bincount(columns[PANEL])[columns[PANEL]] * selected / selected.sum()
+        )
+    if not prepared.design.fixed_size:
+        columns[FIXED_SIZE] = False
     return selected, columns
 
 

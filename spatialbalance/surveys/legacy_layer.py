@@ -9,7 +9,14 @@ from scipy.spatial import KDTree
 
 from spatialbalance.arrays import Flags, Floats, Ints
 from spatialbalance.errors import InputError, counted, listing, warn
-from spatialbalance.gis.columns import column, flags, name_rows, require_geometry, unit_extents
+from spatialbalance.gis.columns import (
+    column,
+    flags,
+    name_rows,
+    refuse_rows,
+    require_geometry,
+    unit_extents,
+)
 from spatialbalance.gis.ids import keys_of, unit_keys
 from spatialbalance.gis.locations import Locations, locate
 from spatialbalance.gis.outline import as_table
@@ -44,10 +51,19 @@ def place_legacy(frame: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, F
     layer = layer if layer.crs == geometry.crs else layer.to_crs(geometry.crs)
     locations, xy = locate(geometry), locate(layer.geometry).xy
     tree = KDTree(locations.in_metres())
-    gaps, nearest = tree.query(
-        Locations(xy, locations.earth, locations.metres_per_unit).in_metres()
-    )
-    units = _matches(frame, layer, xy, gaps, nearest, options.id)
+    points = Locations(xy, locations.earth, locations.metres_per_unit).in_metres()
+    gaps, nearest = tree.query(points)
+    units = _matches(frame, xy, gaps, nearest)
+    if options.id is not None and options.id in layer.columns:
+        named = pd.Index(unit_keys(frame, options.id)).get_indexer(keys_of(layer[options.id]))
+        is_elsewhere = np.linalg.norm(tree.data[named] - points, axis=1) > 2 * gaps + 1e-6
+        refuse_rows(
+            layer,
+            (named >= 0) & (named != units) & is_elsewhere,
+            f"legacy: a site has the {options.id!r} of a unit that lies elsewhere",
+            "If the layer numbers its sites by itself, drop or rename that column.",
+        )
+        units = np.where(named >= 0, named, units)
 
     # A built frame covers its area or network, so a site that matches no unit lies outside it.
     reach = (
@@ -75,15 +91,8 @@ def place_legacy(frame: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, F
     return frame, np.append(is_legacy, np.ones(added.sum(), np.bool_))
 
 
-def _matches(
-    frame: pd.DataFrame,
-    layer: gpd.GeoDataFrame,
-    xy: Floats,
-    gaps: Floats,
-    nearest: Ints,
-    id: str | None,
-) -> Ints:
-    """Give each legacy site's unit, by its id or else its place; -1 if it has none."""
+def _matches(frame: pd.DataFrame, xy: Floats, gaps: Floats, nearest: Ints) -> Ints:
+    """Give the unit at each legacy site's place, or -1."""
     geometry, (extents, unit) = require_geometry(frame, "legacy"), unit_extents(frame)
     tolerance = 1.0 if geometry.crs is not None else 1e-9 * np.abs(xy).max()
     if unit:
@@ -92,9 +101,6 @@ def _matches(
     if (geometry.geom_type != "Point").any():
         sites, holders = geometry.sindex.query(shapely.points(xy), "intersects")
         units[sites] = np.where(units[sites] < 0, holders, units[sites])
-    if id is not None and id in layer.columns:
-        by_id = pd.Index(unit_keys(frame, id)).get_indexer(keys_of(layer[id]))
-        units = np.where(by_id >= 0, by_id, units)
     return units
 
 
@@ -104,6 +110,10 @@ def _with_rows(
     name = require_geometry(frame, "legacy").name
     rows = pd.DataFrame(sites[sites.columns.intersection(frame.columns)]).reset_index(drop=True)
     rows[name] = sites.geometry.array
+    for key in rows.columns.intersection([options.strata, options.categories]):
+        labels = frame[key].dropna().drop_duplicates()  # so that "1" joins the stratum 1
+        spelled = dict(zip(keys_of(labels), labels, strict=True))
+        rows[key] = [spelled.get(k, v) for k, v in zip(keys_of(rows[key]), rows[key], strict=True)]
     borrowed = [
         key for key in dict.fromkeys(options.design_columns()) if key in frame and key not in rows
     ]

@@ -1,7 +1,7 @@
 """The options of `sample` that shape the design, as `compare` and the record pass them on."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from spatialbalance.errors import InputError, listing, suggestion
 from spatialbalance.gis.columns import names_of
+from spatialbalance.gis.ids import id_text
 from spatialbalance.gis.rasters.covariates import named_rasters
 from spatialbalance.gis.rasters.source import Source
 from spatialbalance.gis.spread import Spread
@@ -92,4 +93,6 @@ def _plain(value: Any) -> Any:
         return {str(_plain(key)): _plain(item) for key, item in value.items()}
     if isinstance(value, np.generic):
         return value.item()
-    return value if isinstance(value, str | int | float) else [_plain(item) for item in value]
+    if isinstance(value, str | int | float):
+        return value
+    return [_plain(item) for item in value] if isinstance(value, Iterable) else id_text(value)

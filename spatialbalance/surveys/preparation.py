@@ -135,8 +135,8 @@ def planned(request: Request) -> Prepared:
     if options.legacy is not None:
         legacy = with_legacy(frame, units, strata, options)
     base = legacy.given
+    flags = np.zeros(len(frame), np.bool_) if options.legacy is None else options.legacy
     if options.min_distance is not None:
-        flags = np.zeros(len(frame), np.bool_) if options.legacy is None else options.legacy
         separation = Separation(frame, options.min_distance, flags, strata)
         base = separation.clear_of_legacy(base)
     counts = reserve_counts(options.replacements, base, strata)
@@ -145,7 +145,8 @@ def planned(request: Request) -> Prepared:
     if separation is not None:
         whole = separation.applied_to(whole, units, legacy.given)
     shares = np.divide(base, larger, out=np.ones(len(base)), where=larger > 0)
-    thinning = Thinning(design, whole, units, strata, counts, shares)
+    is_capped = bool(np.any((larger == 1) & ~flags))
+    thinning = Thinning(design, whole, units, strata, counts, is_capped, shares)
     plan = thinning.plan()
     spare = (whole.probabilities - plan.probabilities) / np.maximum(counts, 1)[strata.codes]
     if legacy.overall is not None:

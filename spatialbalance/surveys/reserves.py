@@ -12,6 +12,7 @@ from spatialbalance.designs.pivotal import LPM1
 from spatialbalance.errors import InputError, counted, whole_number
 from spatialbalance.seeds import subseed
 from spatialbalance.surveys.probabilities import proportional, whole_sizes
+from spatialbalance.surveys.replication import replicate
 from spatialbalance.surveys.strata import Strata, apportion
 
 
@@ -65,6 +66,7 @@ class Thinning:
     units: Units
     strata: Strata
     counts: Ints
+    is_capped: bool  # some unit but a legacy site is sure to be drawn
     shares: Floats  # the chance to be a base site, for a unit that was drawn
 
     @property
@@ -108,10 +110,24 @@ class Thinning:
         """Give the plan of the base sites."""
         if not self.counts.any():
             return self.whole
+        shares = self.shares
+        # Sites that move can change places with capped ones, and then the shares do not hold.
+        if (replicates := self.whole.details.get("distance_replicates")) and self.is_capped:
+            shares = self._simulated_shares(replicates)
         return dataclasses.replace(
             self.whole,
             draw=lambda seed: self.base(self.whole.draw(seed), seed),
-            probabilities=self.whole.probabilities * self.shares,
+            probabilities=self.whole.probabilities * shares,
             sequence=None,
             joint=None,
         )
+
+    def _simulated_shares(self, replicates: int) -> Floats:
+        def count(piece: tuple[int, int]) -> Floats:
+            seeds = [subseed(k, "shares") for k in range(*piece)]
+            drawn = [self.whole.draw(seed) for seed in seeds]
+            return np.array([np.sum(drawn, axis=0), sum(map(self.base, drawn, seeds))])
+
+        counts = replicate(count, replicates, len(self.shares), "Estimating probabilities")
+        drawn, kept = sum(counts, np.zeros((2, 1)))
+        return np.asarray((kept + 10 * self.shares) / (drawn + 10))  # a few draws tell little

@@ -1,0 +1,73 @@
+"""Figures for print."""
+
+import io
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from support import DATA
+
+import spatialbalance as sb
+
+
+@pytest.fixture
+def ax():
+    figure, ax = plt.subplots()
+    yield ax
+    figure.savefig(io.BytesIO())  # text is parsed only now
+    plt.close(figure)
+
+
+def legend_of(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_plot_draws_the_cells_and_the_sites_where_they_are(result, ax):
+    assert sb.plot(result, ax) is ax
+    np.testing.assert_allclose(
+        ax.collections[-1].get_offsets(), result[result.selected].get_coordinates()
+    )
+    assert len(ax.collections[0].get_paths()) >= 30
+    assert {"Sites (30)", "1 (ideal)", "Units (N): 155"} <= set(legend_of(ax))
+
+
+@pytest.mark.parametrize(
+    ("show", "text"),
+    [("strata", r"\$x^\$"), ("probabilities", "Inclusion probability"), ("raster", "meuse_soil")],
+)
+def test_plot_shows_each_theme_with_users_text_as_it_is(meuse, ax, show, text):
+    frame = (
+        meuse.set_geometry(meuse.buffer(30))
+        .to_crs(4326)
+        .assign(zone=np.where(meuse.lime, "$x^$", "_b"))
+    )
+    result = sb.sample(frame, 20, strata="zone", size="zinc", seed=1)
+    assert text in legend_of(sb.plot(result, ax, show=show, raster=DATA / "meuse_soil.tif"))
+
+
+def test_a_theme_that_the_sample_lacks_is_refused(result, ax):
+    with pytest.raises(sb.InputError, match="nothing for show='strata'"):
+        sb.plot(result, ax, show="strata")
+
+
+def test_a_comparison_is_ranked_with_the_best_on_top(meuse, ax):
+    table = sb.compare(meuse, 30, ["lpm1", "srs"], y="zinc", replicates=300, seed=1)
+    assert [label.get_text() for label in sb.plot_comparison(table, ax).get_yticklabels()] == [
+        "srs",
+        "lpm1",
+    ]
+
+
+def test_covariates_are_weighted_in_the_sample(meuse, ax):
+    result = sb.sample(meuse.assign(kind=meuse.lime.astype(str)), 30, size="zinc", seed=1)
+    heights = [bar.get_height() for bar in sb.plot_covariates(result, "kind", ax).patches]
+    assert heights == pytest.approx(
+        [111 / 155, 44 / 155, *sb.estimate(result, "kind", "proportion").estimate]
+    )
+
+
+def test_a_distribution_function_gets_a_line_and_a_band_for_each_domain(result, ax):
+    table = sb.estimate(result, "zinc", "cdf", by="lime")
+    sb.plot_cdf(table, ax)
+    assert (legend_of(ax), len(ax.collections)) == (["lime = 0", "lime = 1"], 2)
+    assert ax.lines[1].get_ydata().tolist() == table.estimate[1].tolist()
