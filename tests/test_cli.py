@@ -148,3 +148,7 @@ def test_estimate_reports_labels_that_repeat_or_match_nothing(shell, crew):
     crew.to_csv("crew.csv", index=False)
     code, output = shell("estimate", "plan.gpkg", "crew.csv", "-y", "Zn")
     assert (code, "repeats 's001', and no site is called 's999'" in output) == (1, True)
+
+
+def test_a_study_area_given_as_a_frame_points_to_spacing(shell):
+    assert "add --spacing" in shell("sample", DATA / "meuse_area.gpkg", "-n", 30)[1]

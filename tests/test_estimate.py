@@ -291,3 +291,13 @@ def test_a_domain_has_no_error_only_if_it_was_taken_whole(meuse):
     picked = sb.sample(meuse.assign(old=meuse.site < 3), 20, legacy="old", seed=1)
     with pytest.warns(sb.SamplingWarning, match="one or none: True"):
         assert np.isnan(sb.estimate(picked, "zinc", by="old").std_error.iloc[1])
+
+
+def test_the_default_corrects_for_the_finite_frame_and_for_shared_differences(result):
+    default, published = (
+        sb.estimate(result, "zinc", variance=v).iloc[0] for v in (None, "nearest")
+    )
+    assert default.std_error**2 == pytest.approx((1 - 30 / 155) * published.std_error**2)
+    assert default.upper - default.estimate == pytest.approx(
+        stats.t.ppf(0.975, 14.5) * default.std_error
+    )

@@ -8,7 +8,6 @@ import pyogrio
 import pytest
 import shapely
 from geopandas.testing import assert_geodataframe_equal
-from support import FILES, sites
 
 import spatialbalance as sb
 
@@ -18,15 +17,6 @@ def test_a_geopackage_brings_back_the_result_and_its_record(result, tmp_path):
     saved = sb.read_frame(tmp_path / "sites.gpkg")
     assert_geodataframe_equal(saved, result, check_like=True)
     assert saved.attrs == result.attrs
-
-
-def test_a_file_of_format_1_opens_whole_and_its_seed_gives_its_sample(meuse):
-    saved = sb.read_frame(FILES / "format-1.gpkg")
-    record = saved.attrs["spatialbalance"]
-    assert (record["format_version"], len(saved), saved.selected.sum()) == (1, 155, 30)
-    again = sb.sample(meuse, design=record["design"], seed=record["seed"], **record["options"])
-    assert sites(again) == sites(saved)
-    assert sb.estimate(saved, "zinc").equals(sb.estimate(again, "zinc"))
 
 
 def test_a_file_of_a_later_format_asks_for_an_upgrade(result, tmp_path):

@@ -160,3 +160,9 @@ def test_a_stated_crs_is_not_overruled_and_too_many_rows_are_refused():
         sb.read_frame(DATA / "meuse.gpkg", crs=4326)
     with pytest.raises(sb.InputError, match=r"155 units.*limit.*100"):
         sb.read_frame(DATA / "meuse.gpkg", max_units=100)
+
+
+def test_no_feature_of_a_geojson_file_is_passed_over(meuse, tmp_path):
+    (tmp_path / "a.geojson").write_text(meuse[:4].to_json().replace('"Feature"', '"feature"', 1))
+    with pytest.raises(sb.InputError, match="lists 4 features, and only 3"):
+        sb.read_frame(tmp_path / "a.geojson")

@@ -58,7 +58,8 @@ def variance_for(
     sites: Sites, method: str | None, neighbours: int | None, fpc: bool | None, joint: Any = None
 ) -> Variance:
     """Check the options, and make the estimator."""
-    fpc = method is None if fpc is None else fpc
+    is_default = method is None
+    fpc = is_default if fpc is None else fpc
     method = default_variance(sites) if method is None else method
     require_choice("variance", method, ["nearest", "local_mean", "srs", "poisson", "syg"])
     if neighbours is not None and method not in _NEIGHBOURS:
@@ -94,12 +95,10 @@ def variance_for(
             (residuals(z) ** 2).sum(axis=0) + size_variance * z[random].mean(axis=0) ** 2
         )
 
-    return Variance(
-        of,
-        len(random) - len(groups),
-        residuals,
-        lambda some: _terms(method, sites, space, some, count),
-    )
+    freedom = float(len(random) - len(groups))
+    if is_default and space is not None:
+        freedom *= count / (count + 1)  # neighbours share differences, so fewer are independent
+    return Variance(of, freedom, residuals, lambda some: _terms(method, sites, space, some, count))
 
 
 def _groups(sites: Ints, strata: Ints) -> list[Ints]:

@@ -55,8 +55,8 @@ def compare(
         if f"{name}_se" in table and not name.startswith(("mse", "sample_size"))
     ]
     for place, name in enumerate(figures):
-        style = ",.3g" if name.startswith("bias") else ".3f"
+        write = output.short if name.startswith("bias") else "{:.3f}".format
         pairs = zip(table[name], table[f"{name}_se"], strict=True)
-        shown.insert(place, name, [f"{mean:{style}} ± {error:{style}}" for mean, error in pairs])
+        shown.insert(place, name, [f"{write(mean)} ± {write(error)}" for mean, error in pairs])
     shown.insert(len(figures), "sample_size", table["sample_size"])
     output.show_table(shown, table, table_path)

@@ -77,12 +77,13 @@ def save(result: pd.DataFrame, saving: Saving, **map_options: Any) -> None:
 
 def show_table(shown: pd.DataFrame, full: pd.DataFrame, path: Path | None) -> None:
     """Print a table, and write it with all its columns and digits."""
-    echo(shown.reset_index().to_string(index=False, float_format=_short))
+    echo(shown.reset_index().to_string(index=False, float_format=short))
     if path is not None:
         with replacing(path) as draft:
             write_guarded(full.reset_index(), draft)
         echo(f"Wrote {path}")
 
 
-def _short(value: float) -> str:
+def short(value: float) -> str:
+    """Write five digits, or all of a large whole number."""
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.5g}"

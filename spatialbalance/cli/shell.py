@@ -21,6 +21,8 @@ _AS_FLAGS: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"\bwith adjust_weights\b": "in a column, and name it as --status",
     r"\bx and y\b(?= from| out|\.)": "--x and --y",
     r"with crs= in read_frame or with set_crs|with frame\.set_crs\(4326\)": "with --crs",
+    r"use frame_from_area or frame_from_lines": "add --spacing, in metres, or --spacing auto",
+    r"Add calibrate=True": "Add :calibrate=true to the design",
     r"with spatialbalance\.distributed\.sample": "with --tiled",
     r"--\w+": lambda found: found[0].replace("_", "-"),
 }

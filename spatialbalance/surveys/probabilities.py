@@ -16,7 +16,7 @@ from spatialbalance.errors import (
     warn,
     whole_number,
 )
-from spatialbalance.gis.columns import fractions, name_rows, numbers, refuse_rows
+from spatialbalance.gis.columns import find_geometry, fractions, name_rows, numbers, refuse_rows
 from spatialbalance.surveys.options import Options
 from spatialbalance.surveys.strata import Strata, apportion
 
@@ -29,6 +29,7 @@ def inclusion_probabilities(
         return _prescribed(frame, options)
     if options.n is None:
         raise InputError("Give the sample size as n, or a column of probabilities.")
+    _refuse_a_study_area(frame, options.n)
     sizes = np.ones(len(frame)) if options.size is None else _sizes(frame, options.size)
     if options.categories is not None:
         strata = Strata.of(frame, options.categories, "categories", keys)
@@ -67,6 +68,20 @@ def _prescribed(frame: pd.DataFrame, options: Options) -> Floats:
     if not prescribed.any():
         raise InputError(f"probabilities: column {options.probabilities!r} is 0 in every row.")
     return prescribed
+
+
+def _refuse_a_study_area(frame: pd.DataFrame, n: object) -> None:
+    geometry = find_geometry(frame)
+    if (
+        isinstance(n, int)
+        and n > len(frame)
+        and geometry is not None
+        and (geometry.geom_type != "Point").any()
+    ):
+        raise InputError(
+            f"n is {n:,}, but the frame has only {counted(len(frame), 'unit')}, as each polygon or "
+            "line is one. To sample points in them, use frame_from_area or frame_from_lines."
+        )
 
 
 def _sizes(frame: pd.DataFrame, name: str) -> Floats:

@@ -187,12 +187,29 @@ def _read_layer(
             f"The text in {path.name} cannot be decoded ({error}). Give its encoding, such as "
             "encoding='cp1252'."
         ) from error
+    if described["driver"] == "GeoJSON":
+        _require_every_feature(path, len(frame))
     if "KML" in described["driver"]:
         added = frame[[name for name in frame.columns if name.lower() in KML_FIELDS]]
         frame = frame.drop(columns=added.columns[(added.isna() | added.isin(["", -1, 0])).all()])
     if KEY in (metadata := described["layer_metadata"] or {}):
         frame.attrs[KEY] = parse_record(metadata[KEY], path.name)
     return frame
+
+
+def _require_every_feature(path: Path, count: int) -> None:
+    """Refuse GeoJSON in which GDAL has passed over malformed features, as it does in silence."""
+    content = path.read_bytes()
+    if content.count(b'"geometry"') > count:
+        try:
+            listed = len(json.loads(content.decode("utf-8-sig", "replace")).get("features", []))
+        except ValueError:  # GDAL is more lenient than JSON is
+            return
+        if listed > count:
+            raise InputError(
+                f"{path.name} lists {listed:,} features, and only {count:,} can be read. Check "
+                'that each has "type": "Feature".'
+            )
 
 
 def _shapefile_in(path: Path, layer: str | None) -> str:

@@ -1,0 +1,124 @@
+"""What users rely on: the public names, the sample that each seed gives, and their saved files.
+
+`files/released.json` may gain entries. One changes only when a wrong result is corrected.
+"""
+
+import inspect
+import json
+from functools import reduce
+
+import pytest
+import typer
+from support import DATA, FILES, sites
+
+import spatialbalance as sb
+from spatialbalance.cli import app
+from spatialbalance.designs.catalogue import DESIGNS
+
+pytestmark = pytest.mark.filterwarnings("ignore::spatialbalance.SamplingWarning")
+
+RELEASED = json.loads((FILES / "released.json").read_text("utf-8"))
+RASTER, AREA = DATA / "meuse_river_distance.tif", DATA / "meuse_area.gpkg"
+
+
+def first(frame, design="scps"):
+    return sb.sample(frame[:140], 12, design, id="site", seed=1)
+
+
+def by_order(result):
+    return result.site_order.to_numpy().argsort(kind="stable")[-result.site_order.max() :].tolist()
+
+
+def draw(design, **options):
+    return lambda frame: sites(sb.sample(frame, 12, design, seed=1, **options))
+
+
+DRAWS = {
+    **{name: draw(name) for name in DESIGNS},
+    **{
+        f"{name}, by size": draw(name, size="lead", id="site")
+        for name, d in DESIGNS.items()
+        if d().can("unequal")
+    },
+    "auto": draw("auto", spread={"geometry": 1, "elev": 2}),
+    "balanced": draw("auto", balance=["zinc", "elev"]),
+    "gaussian": draw(sb.SCPS(weights="gaussian")),
+    "rejective": draw(sb.ConditionalPoisson("rejective"), size="lead"),
+    "calibrated": draw(sb.HPWD(5, calibrate=True)),
+    "min_distance": draw("auto", min_distance=450),
+    "degrees, text ids": lambda f: draw("lpm1", id="name")(
+        f.to_crs(4326).assign(name="u" + f.site.astype(str))
+    ),
+    "field": lambda f: by_order(
+        sb.sample(f.assign(old=f.site < 3), 12, strata="lime", legacy="old", replacements=6, seed=1)
+    ),
+    "panels": lambda f: sb.sample(f, 12, panels=3, seed=1).query("selected").site_panel.tolist(),
+    **{
+        f"{method}, {direction}": lambda f, options={"method": method, "direction": direction}: (
+            sites(sb.coordinate(first(f), f[10:], 12, seed=1, **options))
+        )
+        for method in ("conditional", "prn", "mixed")
+        for direction in ("positive", "negative")
+    },
+    "adaptive": lambda f: by_order(sb.AdaptiveSurvey(f, 30, "lpm1", batch=5, seed=1).run("zinc")),
+    "area": lambda f: sites(sb.sample(sb.frame_from_area(AREA, 100, seed=1), 12, seed=1)),
+    "lines": lambda f: (
+        sb.frame_from_lines(sb.read_frame(AREA).boundary, 2000, seed=1).geometry.x.round().tolist()
+    ),
+    "tiles": lambda f: sb.distributed.sample(RASTER, 12, seed=1, tile_size=500).cell_id.tolist(),
+}
+
+
+def parameters_of(name):
+    given = inspect.signature(reduce(getattr, name.split("."), sb)).parameters.values()
+    return [
+        ("*" * (one.kind == one.KEYWORD_ONLY)) + str(one.replace(annotation=one.empty))
+        for one in given
+    ]
+
+
+def flags_of(command):
+    return sorted(
+        flag
+        for one in typer.main.get_command(app).commands[command].params
+        for flag in one.opts
+        if flag[0] == "-"
+    )
+
+
+@pytest.mark.parametrize("name", DRAWS)
+def test_a_seed_keeps_giving_its_sample(meuse, name):
+    assert DRAWS[name](meuse) == RELEASED["samples"][name]
+
+
+@pytest.mark.parametrize("name", RELEASED["names"])
+def test_a_name_keeps_its_arguments_their_order_and_their_defaults(name):
+    released = RELEASED["names"][name]
+    assert [one for one in parameters_of(name) if one in released] == released
+    positional = [one for one in released if not one.startswith("*")]
+    assert parameters_of(name)[: len(positional)] == positional
+
+
+@pytest.mark.parametrize("command", RELEASED["flags"])
+def test_a_command_keeps_its_flags(command):
+    assert set(flags_of(command)) >= set(RELEASED["flags"][command])
+
+
+@pytest.mark.parametrize("name", ["format-1.gpkg", "format-1.csv", "format-1.parquet"])
+def test_a_saved_sample_opens_whole_and_its_record_repeats_it(name):
+    saved = sb.read_frame(FILES / name)
+    record = saved.attrs["spatialbalance"]
+    assert (record["format_version"], len(saved)) == (1, record["frame_size"])
+    again = sb.sample(
+        saved, design=record["design"], seed=record["seed"], overwrite=True, **record["options"]
+    )
+    assert sites(again) == sites(saved)
+    assert again.incl_prob.tolist() == pytest.approx(saved.incl_prob.tolist())
+    assert sb.estimate(again, "zinc").iloc[0].tolist() == pytest.approx(
+        sb.estimate(saved, "zinc").iloc[0].tolist()
+    )
+
+
+def test_a_saved_adaptive_survey_resumes():
+    survey = sb.AdaptiveSurvey.load(FILES / "format-1-adaptive.parquet")
+    assert by_order(survey.run("zinc")) == RELEASED["samples"]["adaptive"]
