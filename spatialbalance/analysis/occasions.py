@@ -1,7 +1,6 @@
 """Two samples of one population: the units that they share, and the change between them."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -104,8 +103,8 @@ def estimate_change(
 ) -> pd.DataFrame:
     """Estimate the second occasion's figure less the first's.
 
-    The variance is V₁ + V₂ - 2C. The covariance C comes from the sites measured both times, and
-    counts only as much of the overlap as independent draws would not have given.
+    The sites measured both times add only the variance of their differences, so overlap narrows
+    the interval.
 
     Parameters
     ----------
@@ -131,7 +130,6 @@ def estimate_change(
     # Each shared site's place among the first sample's sites, and among the second's.
     kept = (rows >= 0) & both[0].selected[rows] & both[1].selected
     shared = [np.cumsum(both[0].selected)[rows[kept]] - 1, np.cumsum(both[1].selected)[kept] - 1]
-    excess = _excess_overlap(both, rows, shared)
     variances = [variance_for(sites, variance, None, None) for sites in both]
     domains = [statistics.domains_of(sites, by) for sites in both]
     if lacking := domains[0].keys() ^ domains[1].keys():
@@ -155,12 +153,10 @@ def estimate_change(
                 for sites, own in zip(both, domains, strict=True)
             ]
             change = float(parts[1].estimates[0] - parts[0].estimates[0])
-            spread = _variance_of_change(
-                both, variances, [part.expanded for part in parts], shared, excess
-            )
+            expanded = [part.expanded for part in parts]
+            spread, freedom = _variance_of_change(both, variances, expanded, shared)
             error = np.sqrt(spread) if min(counts) > 1 else np.nan
-            freedom = min(min(counts) - 1, *(v.freedom for v in variances))
-            margin = estimation.t_quantile(confidence, freedom) * error
+            margin = estimation.t_quantile(confidence, min(freedom, min(counts) - 1)) * error
             found[*key, name, None] = [
                 change,
                 error,
@@ -173,42 +169,27 @@ def estimate_change(
     return estimation.as_table(found, by, statistic, both[1])
 
 
-def _excess_overlap(both: tuple[Sites, Sites], rows: Ints, shared: list[Ints]) -> float:
-    """Give the overlap less that of independent draws, which is Σ π₂ over the first's sites."""
-    first, second = both
-    now = probabilities_of(second.result, second.selected)
-    if is_sites_alone(second.result, now):  # then π₂ is known only where the site was kept
-        known = second.probabilities[shared[1]]
-        chance = known.sum() + (len(first.table) - len(known)) * np.median(second.probabilities)
-    else:
-        chance = now[(rows >= 0) & first.selected[rows]].sum()
-    return float(len(shared[0]) - chance)
-
-
 def _variance_of_change(
-    both: tuple[Sites, Sites],
-    variances: list[Variance],
-    expanded: list[Floats],
-    shared: list[Ints],
-    excess: float,
-) -> Any:
-    own = [float(v.of(z)[0]) for v, z in zip(variances, expanded, strict=True)]
-    rooms = [1 - sites.probabilities for sites in both]
-    if excess < 0:  # the samples avoid each other, so their errors tend to be opposed
-        return sum(own) - 2 * excess * np.sqrt(
-            np.prod(own) / max(rooms[0].sum() * rooms[1].sum(), 1e-9)
-        )
-    room = np.sqrt(rooms[0][shared[0]] * rooms[1][shared[1]])
-    shared = [places[room > 0] for places in shared]
-    if len(shared[0]) < 3:
-        return sum(own)
-    # The correlation is taken with the same neighbours both times, or they would blur it.
-    alike = variances[1].residuals_among(shared[1])
-    one, other = (alike(z[places])[:, 0] for z, places in zip(expanded, shared, strict=True))
-    correlation = one @ other / (np.sqrt((one @ one) * (other @ other)) or 1.0)
-    held = [
-        (v.residuals(z)[places] ** 2).sum()
-        for v, z, places in zip(variances, expanded, shared, strict=True)
-    ]
-    covariance = min(excess / room.sum(), 1.0) * correlation * np.sqrt(np.prod(held))
-    return max(sum(own) - 2 * covariance, 0.0)
+    both: tuple[Sites, Sites], variances: list[Variance], expanded: list[Floats], shared: list[Ints]
+) -> tuple[float, float]:
+    """Add the variances of three samples: the shared sites, the dropped ones and the new ones.
+
+    Only the first has a finite population correction. That the others lack it makes up for the
+    overlap that is mere chance, and for the opposed errors of samples that avoid each other.
+    Also give Satterthwaite's degrees of freedom, as a few sites may hold most of the variance.
+    """
+    if any(np.isnan(v.of(z)).any() for v, z in zip(variances, expanded, strict=True)):
+        return np.nan, 1
+    random = [sites.probabilities < 1 for sites in both]
+    shared = [places[random[0][shared[0]] & random[1][shared[1]]] for places in shared]
+    differences = expanded[1][shared[1]] - expanded[0][shared[0]]
+    rooms = 1 - np.minimum(*(s.probabilities[k] for s, k in zip(both, shared, strict=True)))
+    terms = [rooms * variances[1].residuals_among(shared[1], differences)[:, 0] ** 2]
+    for variance, z, is_random, places in zip(variances, expanded, random, shared, strict=True):
+        alone = np.setdiff1d(np.flatnonzero(is_random), places)
+        terms.append(variance.residuals_among(alone, z[alone])[:, 0] ** 2)
+    sums = np.array([own.sum() for own in terms])
+    share = variances[1].freedom / max(random[1].sum() - 1, 1)
+    freedoms = np.maximum(share * (np.array([len(own) for own in terms]) - 1), 1)
+    total = sums.sum() + sum(v.size_term(z)[0] for v, z in zip(variances, expanded, strict=True))
+    return float(total), float(total**2 / (sums**2 @ (1 / freedoms))) if sums.any() else 1.0

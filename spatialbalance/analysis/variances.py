@@ -34,8 +34,8 @@ class Variance:
 
     of: Callable[[Floats], Floats]
     freedom: float
-    residuals: Terms = np.zeros_like
-    residuals_among: Callable[[Ints], Terms] = lambda sites: np.zeros_like  # for some sites alone
+    size_term: Callable[[Floats], Floats] = lambda z: np.zeros(z.shape[1])  # its part of `of`
+    residuals_among: Callable[[Ints, Floats], Floats] = lambda sites, z: 0 * z  # as if alone
 
 
 def default_variance(sites: Sites) -> str:
@@ -73,6 +73,14 @@ def variance_for(
     if method == "syg":
         return Variance(_sen_yates_grundy(sites, joint), len(random) - 1)
     groups = [random] if method == "poisson" else _groups(random, sites.strata)
+    sizes = np.unique(sites.strata[random], return_counts=True)[1]
+    if method != "poisson" and (lone := int(np.sum(sizes == 1))):
+        warn(
+            f"A variance needs two sites drawn at random, and {lone:,} of the "
+            f"{len(sizes):,} strata "
+            "have one. They are pooled with others, so the standard errors are rough, and likely "
+            "too large."
+        )
     space = sites.space() if method in _NEIGHBOURS else None
     count = whole_number(
         _NEIGHBOURS.get(method, 1) if neighbours is None else neighbours, "neighbours"
@@ -84,34 +92,31 @@ def variance_for(
         method != "poisson"
     )
 
-    def residuals(z: Floats) -> Floats:
-        found = np.zeros_like(z)
-        for group, terms in parts:
-            found[group] = terms(z[group])
-        return found * scales
+    def size_term(z: Floats) -> Floats:
+        return np.asarray(size_variance * z[random].mean(axis=0) ** 2)
 
     def of(z: Floats) -> Floats:
-        return np.asarray(
-            (residuals(z) ** 2).sum(axis=0) + size_variance * z[random].mean(axis=0) ** 2
-        )
+        squares = (((terms(z[group]) * scales[group]) ** 2).sum(axis=0) for group, terms in parts)
+        return np.asarray(sum(squares) + size_term(z))
+
+    def residuals_among(some: Ints, z: Floats) -> Floats:
+        found = np.empty_like(z)
+        for group in _groups(np.arange(len(some)), sites.strata[some]):
+            found[group] = _terms(method, sites, space, some[group], count)(z[group])
+        return found
 
     freedom = float(len(random) - len(groups))
     if is_default and space is not None:
         freedom *= count / (count + 1)  # neighbours share differences, so fewer are independent
-    return Variance(of, freedom, residuals, lambda some: _terms(method, sites, space, some, count))
+    return Variance(of, freedom, size_term, residuals_among)
 
 
 def _groups(sites: Ints, strata: Ints) -> list[Ints]:
     """Give the sites of each stratum. Strata with one site are pooled, which overstates."""
     groups = [group.to_numpy() for _, group in pd.Series(sites).groupby(strata[sites])]
     lone = [group for group in groups if len(group) == 1]
-    if not lone:
+    if not lone or len(sites) == 1:
         return groups
-    warn(
-        f"A variance needs two sites drawn at random, and {len(lone):,} of the {len(groups):,} "
-        "strata have one. They are pooled with others, so the standard errors are rough, and "
-        "likely too large."
-    )
     groups = sorted((group for group in groups if len(group) > 1), key=len)
     return (
         [*groups, np.concatenate(lone)]
@@ -121,7 +126,7 @@ def _groups(sites: Ints, strata: Ints) -> list[Ints]:
 
 
 def _terms(method: str, sites: Sites, space: Space | None, group: Ints, neighbours: int) -> Terms:
-    if method == "poisson":  # units drawn independently, which counts the random size
+    if method == "poisson" or len(group) == 1:  # which counts the variance of a random size
         return lambda z: z
     if space is None or len(group) <= neighbours:  # unbiased for SRS; too large if spread
         return lambda z: np.sqrt(len(z) / (len(z) - 1)) * (z - z.mean(axis=0))
