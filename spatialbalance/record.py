@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from spatialbalance.errors import InputError
+from spatialbalance.version import __version__
 
 INCL_PROB = "incl_prob"
 SELECTED = "selected"
@@ -51,6 +52,32 @@ KEY = "spatialbalance"
 FORMAT_VERSION = 1
 
 Record = dict[str, Any]
+
+
+def new_record(
+    design: str,
+    parameters: dict[str, Any],
+    options: dict[str, Any],
+    seed: int,
+    frame_size: int,
+    sample_size: int,
+    axes: list[Any],
+) -> Record:
+    """Describe a draw of fixed size with exact probabilities, which the caller may amend."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "package_version": __version__,
+        "design": design,
+        "parameters": parameters,
+        "options": options,
+        "seed": seed,
+        "probabilities": "exact",
+        "fixed_size": True,
+        "frame_size": frame_size,
+        "sample_size": sample_size,
+        "axes": axes,
+        "details": {},
+    }
 
 
 def record_of(result: pd.DataFrame) -> Record:

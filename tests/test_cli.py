@@ -152,3 +152,14 @@ def test_estimate_reports_labels_that_repeat_or_match_nothing(shell, crew):
 
 def test_a_study_area_given_as_a_frame_points_to_spacing(shell):
     assert "add --spacing" in shell("sample", DATA / "meuse_area.gpkg", "-n", 30)[1]
+
+
+def test_a_crews_table_of_another_draw_is_refused(shell, meuse):
+    other = sb.sample(meuse, 20, id="site", replacements=0, seed=2)
+    other.loc[other.selected, ["site_label", "site", "zinc"]].to_csv("crew.csv", index=False)
+    output = shell("sample", MEUSE, "-n", 20, "--id", "site", "--seed", 1, "-o", "plan.gpkg")[1]
+    assert "longitudes 5.7" in output
+    assert (
+        "Labels belong to one draw" in shell("estimate", "plan.gpkg", "crew.csv", "-y", "zinc")[1]
+    )
+    assert "no saved sample" in shell("estimate", "crew.csv", "plan.gpkg", "-y", "zinc")[1]

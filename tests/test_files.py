@@ -91,6 +91,8 @@ def survey(meuse):
     names = [f"{k:04}" for k in range(155)]
     notes = ["=1+1", "-5", "@sum", "'+x", "<b>Å & ø</b>", None, "NA"] * 22 + ['a,"b']
     frame = meuse.assign(name=names, **{"a long, long name": notes, "depth": -meuse.elev / 3})
+    frame["seen"] = pd.array([True, False, None, True, False] * 31, "boolean")
+    frame["count"] = pd.array([1, None, 3, 4, 5] * 31, "Int64")
     return sb.sample(frame, 20, id="name", strata="ffreq", replacements=4, size="lead", seed=1)
 
 
@@ -134,7 +136,11 @@ def test_gpx_has_the_sites_and_reserves_as_waypoints(survey, tmp_path):
     sb.write_sample(survey, tmp_path / "a.gpx")
     waypoints = gpd.read_file(tmp_path / "a.gpx", layer="waypoints")
     assert waypoints.name.tolist() == [*(f"S{k:03}" for k in range(1, 24)), "Z <&>\ufffd"]
-    assert waypoints.desc.iloc[-1] == "reserve site, order 24"
+    assert waypoints.desc.iloc[
+        -1
+    ] == "reserve site, order 24, ffreq {0.ffreq}, name {0[name]}".format(
+        survey[survey.site_order == 24].iloc[0]
+    )
     first = survey[survey.site_order == 1].to_crs(4326).geometry.item()
     assert waypoints.geometry[0].distance(first) < 1e-7
     with pytest.raises(sb.InputError, match="no CRS"):
@@ -156,3 +162,11 @@ def test_a_users_layer_is_never_taken_for_our_cells(meuse, result, tmp_path):
     meuse.head(3).to_file(tmp_path / "a.gpkg", layer="a_cells")
     sb.write_sample(result, tmp_path / "a.gpkg", overwrite=True)
     assert len(gpd.read_file(tmp_path / "a.gpkg", layer="a_cells")) == 3
+
+
+def test_a_waypoint_lies_on_its_unit(tmp_path):
+    rings = gpd.GeoSeries(
+        [shapely.Point(k, 50).buffer(0.3).exterior.buffer(0.01) for k in range(4)], crs=4326
+    )
+    sb.write_sample(sb.sample(gpd.GeoDataFrame(geometry=rings), 4), tmp_path / "a.gpx")
+    assert gpd.read_file(tmp_path / "a.gpx", layer="waypoints").within(rings).all()

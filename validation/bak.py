@@ -43,13 +43,12 @@ def section() -> str:
                     beside(np.sqrt(np.mean(errors**2)), theirs),
                     beside(errors.mean(), None, 3, errors.std() / REPLICATES**0.5),
                 ]
-            rows.append(row)
+            rows.append(row[:4] + row[5:])
     header = [
         "Base design",
         "c",
         "rRMSE, not adaptive",
         "Simulated weights: rRMSE",
-        "Bias",
         "Auxiliary weights: rRMSE",
         "Bias",
     ]
@@ -61,4 +60,10 @@ has a standard error of about 3% of itself. Sampford's design stands for unequal
 sampling. The simulated weights rest on the other {REPLICATES - 1} surveys, where the paper had 10,000.
 
 {table(header, rows)}
+
+The method does not help here. With auxiliary weights its rRMSE is about that of the base design,
+now above and now below, and it adds a bias. With simulated weights it is several times as large,
+and larger than in the paper: weights from so few surveys add about 0.6 of noise, and batches of 10
+may favour some units more than single draws do. Their bias cannot be measured from the surveys that
+gave them, where it is 0 by construction; in theory it is below (1 − π)^M for each unit.
 """

@@ -70,8 +70,8 @@ standard error of about 4.5%. SCPS visits the units in list order.
   than with the paper's eq. (7). Both are given.
 - Maximal stratification does not reproduce. Its printed mean is 3 above the total, far more than
   this estimator's bias even under simple random sampling, and that alone is 9 of its MSE of 15.3.
-- GRTS depends on how its grid is placed, which the paper leaves to an early spsurvey. Ours spreads
-  a little better.
+- GRTS depends on how its grid is placed, which the paper leaves to an early spsurvey. Ours has the
+  same balance, and a lower MSE.
 - With Gaussian weights on Example 2 our MSE is higher by over three of the paper's standard errors.
   We have not found why.
 

@@ -83,7 +83,8 @@ def section() -> str:
 
 Each cell has the share of {REPLICATES:,} draws, in per cent (± 0.5), whose 95% interval held the true
 value; and then the mean estimated variance over the true one (± 3%). The default is `nearest` with
-the finite population correction and half the degrees of freedom. The others are the published formulas, which the R packages use.
+the finite population correction and half the degrees of freedom. The others are the published
+formulas, which the R packages use.
 
 {table(["Total of", "n", "Design", *VARIANCES], rows)}
 

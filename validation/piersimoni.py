@@ -208,8 +208,8 @@ From 100,000 draws.
 Least squares on logarithms, over the pairs whose standardised distance is below 1. The paper does
 not say which pairs it used. Over all pairs the slopes are a half to two thirds of the printed
 ones or less, as the probabilities level off with distance; of the cuts that we tried, this one
-gives the printed rows for γ = 1. Pairs that were never drawn are left out, so rows that have such
-pairs need not agree.
+gives the printed rows. Pairs that were never drawn are left out, and the three rows that have
+such pairs do not agree.
 
 {regressions}
 

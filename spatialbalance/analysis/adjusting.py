@@ -122,7 +122,7 @@ def adjust_weights(
 
 def _refuse(result: pd.DataFrame, rows: Flags, fault: str) -> None:
     if rows.any():
-        raise InputError(fault.replace("SITES", listing(site_labels(result[rows]))))
+        raise InputError(fault.replace("SITES", listing(sorted(site_labels(result[rows])))))
 
 
 def _statuses(result: pd.DataFrame, status: str, selected: Flags, reserves: Flags) -> np.ndarray:

@@ -122,7 +122,12 @@ def estimate_change(
     DataFrame
         As for `estimate`, with `n` the number of sites that both samples have.
     """
-    require_choice("statistic", statistic, ["total", "mean"])
+    if statistic not in ("total", "mean"):
+        raise InputError(
+            f"A change is of a 'total' or a 'mean', not of {statistic!r}. For that of a "
+            "share, take "
+            "the mean of a column of flags."
+        )
     if variance is not None:
         require_choice("variance", variance, ["nearest", "srs", "poisson"])
     rows, by = rows_in(first, second, id), names_of(by)

@@ -32,6 +32,7 @@ def coordinate(
     from spatialbalance.analysis.occasions import overlap
     from spatialbalance.cli import output, parsing
     from spatialbalance.gis.files.reading import read_frame
+    from spatialbalance.record import record_of
     from spatialbalance.seeds import settle_seed
     from spatialbalance.surveys import coordination
 
@@ -50,6 +51,10 @@ def coordinate(
         **parsing.design_options(shaping, frame.columns, flags.Field()),
     )
     output.report(result)
+    before, now = (record_of(one).get("options", {}) for one in (previous, result))
+    for name in ("strata", "categories", "size", "balance"):
+        if name in before and name not in now:
+            echo(f"The earlier sample had --{name} {before[name]}, and this one has none.")
     shared = overlap(previous, result)
     echo(
         f"Sites shared with the earlier sample: {shared.realised:,.0f}. Independent draws share "

@@ -54,6 +54,7 @@ def estimate(
     from spatialbalance.analysis.adjusting import adjust_weights
     from spatialbalance.cli import output, parsing
     from spatialbalance.gis.files.reading import read_frame
+    from spatialbalance.record import DESIGN_WT, INCL_PROB
     from spatialbalance.surveys import estimating
     from spatialbalance.surveys.field_data import with_field_data
 
@@ -61,6 +62,12 @@ def estimate(
     if adjust_by is not None and status is None:
         raise InputError("--adjust-by shapes the adjustment that --status asks for. Add --status.")
     result = read_frame(sample_path, layer=layer)
+    if weight is None and not {INCL_PROB, DESIGN_WT} & set(result.columns):
+        raise InputError(
+            f"{sample_path.name} is no saved sample, as it has no {INCL_PROB}. Give the "
+            "sample first "
+            "and the crew's table second; for a sample drawn elsewhere, add --weight."
+        )
     names, domains = (
         parsing.names_in(variable, result.columns),
         parsing.names_in(by, result.columns),

@@ -8,10 +8,12 @@ from typer import echo
 
 from spatialbalance.cli.flags import Saving
 from spatialbalance.errors import InputError, counted
+from spatialbalance.gis.columns import find_geometry
 from spatialbalance.gis.files.atomic import replacing, require_writable
 from spatialbalance.gis.files.delimited import write_guarded
+from spatialbalance.gis.locations import locate, wgs84
 from spatialbalance.gis.outline import as_table
-from spatialbalance.record import SITE_USE, record_of
+from spatialbalance.record import SELECTED, SITE_USE, record_of
 from spatialbalance.surveys.baseline import balance_beside_srs
 from spatialbalance.surveys.saving import require_format_fits, require_target, write_sample
 
@@ -41,6 +43,18 @@ def report(result: pd.DataFrame) -> None:
         f"Drew {record['sample_size']:,} of {counted(record['frame_size'], 'unit')} "
         f"with {record['design']}, seed {record['seed']}."
     )
+    geometry = find_geometry(result)
+    sites = None if geometry is None else geometry[result[SELECTED].to_numpy()]
+    if (
+        sites is not None
+        and len(sites)
+        and (lonlat := wgs84(locate(sites).xy, sites.crs)) is not None
+    ):
+        (west, south), (east, north) = lonlat.min(axis=0), lonlat.max(axis=0)  # shows a wrong CRS
+        echo(
+            f"They lie at longitudes {west:.2f} to {east:.2f}, latitudes {south:.2f} to "
+            f"{north:.2f}."
+        )
     if set(uses.keys()) - {"base"}:
         echo("Sites: " + ", ".join(f"{count:,} {use}" for use, count in uses.items()) + ".")
     if (balances := balance_beside_srs(result)) is not None:

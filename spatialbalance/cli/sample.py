@@ -18,6 +18,7 @@ def sample(
     from spatialbalance.cli import output, parsing
     from spatialbalance.seeds import settle_seed
     from spatialbalance.surveys import sampling
+    from spatialbalance.surveys.saving import require_format_fits
 
     output.require_outputs(saving)
     seed, chosen = settle_seed(seed), parsing.parse_design(design)
@@ -27,6 +28,8 @@ def sample(
         result = sample_tiled(frame_path, design, shaping, field, reading, tiling, seed)
     else:
         frame = parsing.open_frame(frame_path, reading, seed)
+        for path in saving.output or []:
+            require_format_fits(frame, path)
         options = parsing.design_options(shaping, frame.columns, field)
         result = sampling.sample(
             frame, design=chosen, seed=seed, overwrite=saving.overwrite, **options

@@ -23,13 +23,12 @@ from spatialbalance.gis.outline import Boundary
 from spatialbalance.gis.rasters import source as raster_source
 from spatialbalance.gis.rasters.covariates import named_rasters
 from spatialbalance.gis.spread import GEOMETRY, Axis, Spread, factor_for, spread_weights
-from spatialbalance.record import CELL_ID, FORMAT_VERSION, STRATUM_NO
+from spatialbalance.record import CELL_ID, STRATUM_NO, new_record
 from spatialbalance.seeds import Seed, settle_seed
 from spatialbalance.surveys.options import Options
 from spatialbalance.surveys.probabilities import sample_sizes, share_and_total
 from spatialbalance.surveys.sampling import as_result, require_drawable
 from spatialbalance.surveys.strata import Strata
-from spatialbalance.version import __version__
 
 
 def sample(
@@ -119,24 +118,12 @@ def sample(
     require_free_columns(sites, named, None)
     sites = job.with_rasters(sites, locate(sites.geometry, frame.is_plane).xy, None)
     probabilities, codes = job.probabilities(sites)
-    record = {
-        "format_version": FORMAT_VERSION,
-        "package_version": __version__,
-        "design": "lpm1",
-        "parameters": {},
-        "options": options.as_json() | ({"id": CELL_ID} if isinstance(frame, RasterSource) else {}),
-        "seed": job.seed,
-        "probabilities": "exact",
-        "fixed_size": True,
-        "frame_size": frame_size,
-        "sample_size": len(sites),
-        "axes": job.axes,
-        "details": {},
+    given = options.as_json() | ({"id": CELL_ID} if isinstance(frame, RasterSource) else {})
+    record = new_record("lpm1", {}, given, job.seed, frame_size, len(sites), job.axes)
+    passed_up = [outcome.passed_up[level] for level in range(outcome.level)]
+    record |= {
         "rasters": options.rasters_as_json(),
-        "tiles": {
-            "count": tile_count,
-            "passed_up": [outcome.passed_up[k] for k in range(outcome.level)],
-        },
+        "tiles": {"count": tile_count, "passed_up": passed_up},
     }
     columns = {} if strata is None else {STRATUM_NO: codes + 1}
     return as_result(sites, probabilities, np.ones(len(sites), np.bool_), columns, record)

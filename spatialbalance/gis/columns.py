@@ -12,7 +12,7 @@ from pandas.api import types
 
 from spatialbalance.arrays import Flags, Floats, Ints
 from spatialbalance.errors import InputError, counted, listing, suggestion
-from spatialbalance.record import UNIT_AREA, UNIT_LEN
+from spatialbalance.record import SITE_LABEL, UNIT_AREA, UNIT_LEN
 
 _TRUTH = dict.fromkeys(["true", "1", "1.0", "yes"], True) | dict.fromkeys(
     ["false", "0", "0.0", "no"], False
@@ -33,7 +33,10 @@ def require_table(frame: object, argument: str) -> None:
 def name_rows(frame: pd.DataFrame | pd.Series, rows: Flags) -> str:
     """Write, for example, '2 rows (index 41, 42)'."""
     positions = np.flatnonzero(rows)
-    if frame.index.is_unique:
+    labels = frame[SITE_LABEL][rows] if SITE_LABEL in getattr(frame, "columns", ()) else None
+    if labels is not None and not labels.hasnans:
+        where = listing(labels)
+    elif frame.index.is_unique:
         where = f"index {listing(frame.index[positions[:6]].tolist())}"
     else:
         where = f"position {listing(positions[:6])}, counting from 0"

@@ -100,6 +100,17 @@ def divided(shapes: Shapes, earth: Earth, degrees: float = sphere.STEP_DEGREES) 
     return shapes
 
 
+def visiting_places(geometry: gpd.GeoSeries) -> Floats:
+    """Give where a crew should go: the centroid, or if that is not on the unit, a point that is."""
+    xy, shapes = locate(geometry).xy, repaired(np.asarray(geometry.array))
+    off = (shapely.get_num_coordinates(shapes) > 1) & ~shapely.intersects_xy(shapes, *xy.T)
+    if (earth := earth_of(geometry.crs)) is not None:
+        off &= ~sphere.jumps_the_cut(np.asarray(geometry.array), earth)
+    off &= ~shapely.is_empty(shapes)
+    xy[off] = shapely.get_coordinates(shapely.point_on_surface(shapes[off]))
+    return xy
+
+
 def wgs84(xy: Floats, crs: pyproj.CRS | None) -> Floats | None:
     """Give longitude and latitude as a GPS unit shows them, if the CRS is on the Earth."""
     earth = earth_of(crs)

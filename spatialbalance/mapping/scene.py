@@ -52,7 +52,6 @@ class Marks(NamedTuple):
     is_hollow: bool
     table: pd.DataFrame
     places: Floats  # on the map
-    xy: Floats  # in the frame's CRS
 
 
 class Picture(NamedTuple):
@@ -94,7 +93,7 @@ def scene_of(
     xy, record = locate(geometry).xy, record_of(result)
     view, design = view_of(geometry, xy, for_print), str(record.get("design", ""))
     places = view.convert(xy)
-    marks = _marks(result, selected, previous, view, places, xy)
+    marks = _marks(result, selected, previous, view, places)
     name = design.upper() if len(design) < 7 else design.replace("_", " ").capitalize()
     title = f"{name} sample" if design else "Sample"
     extent = np.vstack([places.min(axis=0), places.max(axis=0), *(one.places for one in marks)])
@@ -131,10 +130,9 @@ def _marks(
     previous: pd.DataFrame | None,
     view: View,
     places: Floats,
-    xy: Floats,
 ) -> list[Marks]:
     def some(name: str, colour: str, rows: Flags, is_hollow: bool = False) -> Marks:
-        return Marks(name, colour, is_hollow, result[rows], places[rows], xy[rows])
+        return Marks(name, colour, is_hollow, result[rows], places[rows])
 
     uses = result[SITE_USE] if SITE_USE in result.columns else pd.Series("base", result.index)
     legacy = selected & uses.isin(["legacy"]).to_numpy()
@@ -151,9 +149,7 @@ def _marks(
         if len(dropped):
             shapes = require_geometry(dropped, "previous")
             old = locate(shapes if shapes.crs == crs else shapes.to_crs(crs)).xy
-            found.append(
-                Marks("Dropped sites", CLASS_COLOURS[1], True, dropped, view.convert(old), old)
-            )
+            found.append(Marks("Dropped sites", CLASS_COLOURS[1], True, dropped, view.convert(old)))
         found += [
             some("New sites", CLASS_COLOURS[2], selected & ~kept),
             some("Kept sites", USE_COLOURS["base"], kept),

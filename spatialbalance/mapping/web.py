@@ -13,7 +13,7 @@ import shapely
 from spatialbalance.analysis.results import site_flags, site_labels
 from spatialbalance.errors import require_choice
 from spatialbalance.gis.columns import column, names_of, require_geometry
-from spatialbalance.gis.locations import wgs84
+from spatialbalance.gis.locations import visiting_places, wgs84
 from spatialbalance.gis.outline import Boundary
 from spatialbalance.gis.rasters.source import Source
 from spatialbalance.gis.shapes import Shapes
@@ -80,14 +80,14 @@ def explore(
     bounds = scene.bounds[:, ::-1].tolist()
 
     layers = _theme_layers(scene, site_labels(result[site_flags(result)]), decimals)
-    crs, count = require_geometry(result, "A map").crs, sum(len(one.table) for one in scene.marks)
+    count = sum(len(one.table) for one in scene.marks)
     for marks in scene.marks:
         layers[marks.name] = {
             "shapes": np.round(marks.places, decimals).tolist(),
             "style": _site_style(
                 marks, radius=5.5 if count <= 300 else 3.5 if count <= 3000 else 2
             ),
-            "fields": _site_fields(marks, crs, names),
+            "fields": _site_fields(marks, names),
         }
     web_map = page.empty_map(scene.view.in_degrees, _BASE_MAPS, basemap)
     units = None if scene.units is None else _json(scene.units, decimals)
@@ -135,11 +135,13 @@ def _site_style(marks: Marks, radius: float) -> dict[str, Any]:
     }
 
 
-def _site_fields(marks: Marks, crs: Any, names: list[Any]) -> list[list[Any]]:
-    sites, lonlat = marks.table, wgs84(marks.xy, crs)
+def _site_fields(marks: Marks, names: list[Any]) -> list[list[Any]]:
+    sites, geometry = marks.table, require_geometry(marks.table, "A map")
+    xy = visiting_places(geometry)
+    lonlat = wgs84(xy, geometry.crs)
     fields: list[list[Any]] = [["Site", site_labels(sites)]]
     if lonlat is None:
-        fields.append(["x, y", [f"{x:.8g}, {y:.8g}" for x, y in marks.xy]])
+        fields.append(["x, y", [f"{x:.8g}, {y:.8g}" for x, y in xy]])
     else:
         fields.append(
             ["Latitude, longitude", [f"{y:.6f}, {(x + 180) % 360 - 180:.6f}" for x, y in lonlat]]

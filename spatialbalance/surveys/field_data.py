@@ -45,6 +45,16 @@ def with_field_data(
     if ours.has_duplicates:
         raise InputError(f"Sites share a value of {own.name!r}. Join on {SITE_LABEL!r}.")
     rows, selected = drawn[ours.get_indexer(theirs)], site_flags(result)
+    id = record_of(result).get("options", {}).get("id")
+    if id in result.columns and loosely(id) in map(loosely, data.columns):
+        stated = column(data, id, path.name)
+        is_named = stated.name != labels.name and _keys(stated).isin(_keys(result[id])).all()
+        if is_named and (differs := _keys(stated) != _keys(result[id].iloc[rows])).any():
+            raise InputError(
+                f"In {path.name}, the {id!r} of {listing(labels[differs])} is not the sample's. "
+                "Labels belong to one draw: check that the two files go together, or add "
+                f"--on {id}."
+            )
     if status is None and not selected[rows].all():
         raise InputError(
             f"{path.name} has rows for the reserves {listing(labels[~selected[rows]])}. Add "

@@ -110,7 +110,10 @@ def sample_sizes(
         )
     for name in ("allocation", "allocation_by", "min_per_stratum"):
         if getattr(options, name) is not None and (is_given or not is_divided):
-            raise InputError(f"{name} splits one n among strata. Give both, or leave {name} out.")
+            raise InputError(
+                f"{name} splits one n among strata. Name their column as strata and give "
+                f"one n, or leave {name} out."
+            )
     if is_given:
         given = strata.matched(options.n, "n")
         counts = [

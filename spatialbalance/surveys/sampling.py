@@ -16,7 +16,6 @@ from spatialbalance.gis.rasters.source import Source
 from spatialbalance.gis.spread import Spread
 from spatialbalance.record import (
     DESIGN_WT,
-    FORMAT_VERSION,
     INCL_PROB,
     KEY,
     OWN_COLUMNS,
@@ -24,12 +23,12 @@ from spatialbalance.record import (
     UNIT_AREA,
     UNIT_LEN,
     Record,
+    new_record,
 )
 from spatialbalance.seeds import Seed, settle_seed
 from spatialbalance.surveys.labels import field_columns
 from spatialbalance.surveys.options import Options
 from spatialbalance.surveys.preparation import Prepared, completed, prepare
-from spatialbalance.version import __version__
 
 Frame = TypeVar("Frame", bound=pd.DataFrame)
 
@@ -169,19 +168,13 @@ def drawn(prepared: Prepared, seed: int, **further: Any) -> Any:
 
 def record_for(prepared: Prepared, seed: int, selected: Flags) -> Record:
     """Describe a draw."""
-    return {
-        "format_version": FORMAT_VERSION,
-        "package_version": __version__,
-        "design": prepared.design.name,
-        "parameters": prepared.design.parameters(),
-        "options": prepared.options.as_json(),
-        "seed": seed,
-        "probabilities": prepared.plan.exactness,
-        "fixed_size": prepared.design.fixed_size,
-        "frame_size": len(selected),
-        "sample_size": int(selected.sum()),
-        "axes": prepared.axes,
-        "details": prepared.plan.details,
+    design, plan, options = prepared.design, prepared.plan, prepared.options.as_json()
+    sizes = len(selected), int(selected.sum())
+    record = new_record(design.name, design.parameters(), options, seed, *sizes, prepared.axes)
+    return record | {
+        "probabilities": plan.exactness,
+        "fixed_size": design.fixed_size,
+        "details": plan.details,
     }
 
 

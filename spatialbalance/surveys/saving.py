@@ -22,7 +22,7 @@ from spatialbalance.gis.files.gpx import write_gpx
 from spatialbalance.gis.files.reading import PARQUET
 from spatialbalance.gis.files.tables import storable
 from spatialbalance.gis.files.vectors import write_vectors
-from spatialbalance.gis.locations import locate, wgs84
+from spatialbalance.gis.locations import visiting_places, wgs84
 from spatialbalance.gis.outline import Boundary
 from spatialbalance.record import KEY, PANEL, SELECTED, SITE_ORDER, SITE_USE, Record, record_of
 
@@ -142,14 +142,17 @@ def _write_file(result: pd.DataFrame, record: Record, path: Path) -> None:
 
 
 def _write_waypoints(sites: pd.DataFrame, geometry: gpd.GeoSeries, path: Path) -> None:
-    lonlat = wgs84(locate(geometry).xy, geometry.crs)
+    lonlat = wgs84(visiting_places(geometry), geometry.crs)
     assert lonlat is not None
     words = {SITE_USE: "{} site", SITE_ORDER: "order {}", PANEL: "panel {}"}
+    options = record_of(sites).get("options", {})
+    named = [name for name in (options.get("strata"), options.get("id")) if name in sites.columns]
     parts = [
         [text.format(v) if v else "" for v in sites[name]]
         for name, text in words.items()
         if name in sites
     ]
+    parts += [[f"{name} {value}" for value in sites[name]] for name in named]
     notes = [", ".join(filter(None, row)) for row in zip(*parts, strict=True)] or ["site"] * len(
         sites
     )

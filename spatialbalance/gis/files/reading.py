@@ -110,6 +110,8 @@ def _require_readable(path: Path) -> None:
     suffix = path.suffix.lower()
     if not path.exists():
         raise InputError(f"There is no file {str(path)!r}. Check the name and the folder.")
+    if suffix == ".gpx":
+        raise InputError(f"{path.name} holds only waypoints. Give the file that was saved with it.")
     if suffix in RASTER:
         raise InputError(f"{path.name} is a raster. Make a frame of it with frame_from_raster.")
     if suffix not in TEXT | WORKBOOK | PARQUET | _VECTOR:
@@ -178,6 +180,7 @@ def _read_layer(
         require_room(described["features"], max_units, f"{path.name} has", _WAY_OUT)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Measured \\(M\\)")
+            warnings.filterwarnings("ignore", "Non-conformant content.*successfully parsed")
             frame = pyogrio.read_dataframe(source, layer=layer, encoding=encoding)
     except (DataSourceError, DataLayerError, zipfile.BadZipFile) as error:
         parts = " A Shapefile needs its .shx and .dbf beside it." * (path.suffix.lower() == ".shp")

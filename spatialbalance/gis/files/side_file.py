@@ -77,7 +77,7 @@ def _converted(values: pd.Series, kind: str) -> pd.Series:
             values = values.str.lower().replace({"true": "1", "false": "0"})
         if kind == "number":
             return values.mask(values == "").astype(float)
-        whole = pd.to_numeric(values, dtype_backend="numpy_nullable").astype("Int64")
+        whole = pd.to_numeric(values.mask(values == "")).astype("Int64")
         whole = whole.astype("boolean") if kind == "flag" else whole
         return whole if whole.hasnans else whole.astype(bool if kind == "flag" else "int64")
     except (ValueError, TypeError):  # the user has since typed something else there

@@ -174,5 +174,6 @@ def opened(raster: Raster) -> Iterator[Grid]:
         except rasterio.errors.RasterioError as error:
             raise InputError(
                 f"{raster.as_json()['source']} cannot be read as a raster: "
-                f"{error.__cause__ or error}. Check that the file is a whole GeoTIFF or the like."
+                f"{str(error.__cause__ or error).rstrip('.')}. Check that the file is a "
+                "whole GeoTIFF or the like."
             ) from error
