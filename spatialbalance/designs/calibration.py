@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logit
+import scipy  # which loads its parts on first use
 
 from spatialbalance.arrays import Floats
 from spatialbalance.errors import InputError
@@ -57,7 +57,7 @@ def calibrate(simulator: Simulator, wanted: Floats) -> tuple[Floats, float]:
     simulator.require_affordable(
         batch * (_BATCHES + 10), "Choose 'lcps' or 'lpm1', which are exact."
     )
-    logs, velocity, mean = logit(wanted), np.zeros(len(wanted)), np.zeros(len(wanted))
+    logs, velocity, mean = scipy.special.logit(wanted), np.zeros(len(wanted)), np.zeros(len(wanted))
     with progress("Calibrating", _BATCHES + 10) as advance:
         for number in range(_BATCHES):
             found = simulator.mean(logs, batch, f"calibration/{number}")

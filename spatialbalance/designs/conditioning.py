@@ -9,8 +9,8 @@ does in the usual recursion on n.
 from collections.abc import Callable, Iterator
 
 import numpy as np
+import scipy  # which loads its parts on first use
 from numpy.typing import NDArray
-from scipy.special import expit, logit
 
 from spatialbalance.arrays import Floats, Ints
 from spatialbalance.work import progress, ranges
@@ -25,7 +25,7 @@ def _terms(logits: Floats, n: int) -> Iterator[tuple[Complex, Complex, Complex]]
 
     Only real parts count.
     """
-    p, q = expit(logits), expit(-logits)
+    p, q = scipy.special.expit(logits), scipy.special.expit(-logits)
     variance = float((p * q).sum())
     # An odd number avoids z = -1, where a factor can be 0.
     points = 2 * int(4.5 * np.sqrt(variance) + abs(p.sum() - n) / 2 + 10) + 1
@@ -55,11 +55,11 @@ def pareto_chances(logits: Floats, n: int) -> Chances:
     Where that score is t, a sample weighs its Poisson chance at logits + t times its sum of q.
     """
     inside, outside = np.zeros((2, len(logits)))
-    step = min(0.5, 0.7 / np.sqrt(expit(logits) @ expit(-logits)))
+    step = min(0.5, 0.7 / np.sqrt(scipy.special.expit(logits) @ scipy.special.expit(-logits)))
     for direction, t in ((step, 0.0), (-step, -step)):
         peak, density = 0.0, 1.0
         while density > 1e-13 * peak and abs(t) < 80:
-            q, density = expit(-logits - t), 0.0
+            q, density = scipy.special.expit(-logits - t), 0.0
             for part, w, rest in _terms(logits + t, n):
                 shares = q * w
                 total = shares.sum(axis=1, keepdims=True)
@@ -74,7 +74,7 @@ def pareto_chances(logits: Floats, n: int) -> Chances:
 def centred(logits: Floats, n: int) -> Floats:
     """Shift logits until their probabilities sum to n, which changes no design of that size."""
     for _ in range(200):
-        p = expit(logits)
+        p = scipy.special.expit(logits)
         excess = float(p.sum()) - n
         if abs(excess) <= 1e-12 * n:
             break
@@ -86,7 +86,7 @@ def fit_logits(
     wanted: Floats, n: int, chances: Callable[[Floats, int], Chances]
 ) -> tuple[Floats, Floats]:
     """Find the parameters that give the wanted probabilities, and the probabilities they give."""
-    goal, variances = logit(wanted), wanted * (1 - wanted)
+    goal, variances = scipy.special.logit(wanted), wanted * (1 - wanted)
     if np.ptp(wanted) == 0:  # simple random sampling
         return goal, wanted
     gain = 1 / (1 + variances.max() / variances.sum())  # a full step overshoots in small frames
@@ -112,7 +112,7 @@ def conditional_joint(logits: Floats, n: int, units: Ints) -> Floats:
 def sampford_joint(p: Floats, n: int, units: Ints) -> Floats:
     """Give those of Sampford's design, where a sample weighs its Poisson chance times Σ q."""
     q, left, right, total = 1 - p, [], [], 0.0
-    for part, w, rest in _terms(logit(p), n):
+    for part, w, rest in _terms(scipy.special.logit(p), n):
         shares = (q * w).sum(axis=1, keepdims=True)
         left.append(part * w[:, units] * (shares / 2 + q[units] * rest[:, units]))
         right.append(w[:, units])

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.special import expit, logit
+import scipy  # which loads its parts on first use
 
 from spatialbalance.arrays import Flags, Floats, Space
 from spatialbalance.designs import conditioning
@@ -83,7 +83,7 @@ class ConditionalPoisson(_WholeSize):
         )
         drawer = _sequential if self.method == "sequential" else _rejective
         return Plan(
-            drawer(units, expit(logits), n),
+            drawer(units, scipy.special.expit(logits), n),
             found,
             joint=lambda some: with_diagonal(
                 conditioning.conditional_joint(logits, n, some), found[some]
@@ -180,5 +180,6 @@ class Pareto(_WholeSize):
     def _plan_whole(self, units: Units, n: int) -> Plan:
         logits, found = conditioning.fit_logits(units.probabilities, n, conditioning.pareto_chances)
         return Plan(
-            lambda seed: lowest(logit(units.uniforms(seed)) - logits, n, units, seed), found
+            lambda seed: lowest(scipy.special.logit(units.uniforms(seed)) - logits, n, units, seed),
+            found,
         )

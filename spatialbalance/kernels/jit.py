@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import event, types
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -49,7 +49,19 @@ def kernel(function: Function) -> Function:
 def _for_kernels(function: Function, **options: bool) -> Function:
     # Without reference counting, handing over a tuple of arrays costs no atomic operations.
     settings: dict[str, Any] = {**_OPTIONS, "_nrt": False, "no_cfunc_wrapper": True, **options}
-    return cast(Function, numba.njit(**settings)(function))
+    compiled: Any = numba.njit(**settings)(function)
+    # Or numba would compile a helper anew for each width of integer, and for each constant.
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda kinds, named: template(tuple(map(_widened, kinds)), named)
+    return cast(Function, compiled)
+
+
+def _widened(kind: Any) -> Any:
+    if isinstance(kind, types.Tuple | types.UniTuple):
+        return types.BaseTuple.from_types([_widened(part) for part in kind.types])
+    return (
+        types.int64 if isinstance(kind, types.Integer) and getattr(kind, "signed", False) else kind
+    )
 
 
 def helper(function: Function) -> Function:

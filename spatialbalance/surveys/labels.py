@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatialbalance.arrays import Flags, Ints, Space
-from spatialbalance.designs.base import Units
+from spatialbalance.designs.base import Units, flags_at
 from spatialbalance.designs.pivotal import LPM1
 from spatialbalance.errors import InputError, counted, whole_number
 from spatialbalance.gis.columns import names_of
@@ -28,17 +28,14 @@ from spatialbalance.surveys.preparation import Prepared
 def field_columns(prepared: Prepared, seed: int) -> tuple[Flags, dict[str, Any]]:
     """Draw, and give the sites with the further columns that the options call for."""
     options, thinning, strata = prepared.options, prepared.thinning, prepared.thinning.strata
-    drawn = thinning.whole.draw(seed)
-    selected = thinning.base(drawn, seed)
+    whole = thinning.whole
+    own = whole.sequence(seed) if whole.sequence and thinning.follows_sequence else None
+    drawn = whole.draw(seed) if own is None else flags_at(own, len(strata.codes))
+    selected = thinning.base(drawn, seed) if thinning.counts.any() else drawn
     if not options.is_for_the_field and not prepared.design.can("sequence"):
         return selected, {}
     legacy = np.zeros(len(drawn), np.bool_) if options.legacy is None else options.legacy
     uses = {"legacy": legacy, "base": selected & ~legacy, "reserve": drawn & ~selected}
-    own = (
-        thinning.whole.sequence(seed)
-        if thinning.whole.sequence and thinning.follows_sequence
-        else None
-    )
     listed = []
     for use, flags in uses.items():
         sites = np.flatnonzero(flags) if own is None else own[flags[own]]

@@ -3,9 +3,9 @@
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import scipy  # which loads its parts on first use
 import shapely
 from pandas.api import types
-from scipy.spatial import KDTree
 
 from spatialbalance.arrays import Flags, Floats, Ints
 from spatialbalance.errors import InputError, counted, listing, warn
@@ -50,7 +50,7 @@ def place_legacy(frame: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, F
         )
     layer = layer if layer.crs == geometry.crs else layer.to_crs(geometry.crs)
     locations, xy = locate(geometry), locate(layer.geometry).xy
-    tree = KDTree(locations.in_metres())
+    tree = scipy.spatial.KDTree(locations.in_metres())
     points = Locations(xy, locations.earth, locations.metres_per_unit).in_metres()
     gaps, nearest = tree.query(points)
     units = _matches(frame, xy, gaps, nearest)

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
+import scipy  # which loads its parts on first use
 
 from spatialbalance.arrays import Flags, Floats, Space
 from spatialbalance.designs.base import Plan, Units, flags_at, ranks_of
@@ -41,7 +41,7 @@ class Separation:
         if not self.legacy.any():
             return probabilities
         near = (
-            KDTree(self.points[self.legacy]).query(self.points)[0] < self.too_near
+            scipy.spatial.KDTree(self.points[self.legacy]).query(self.points)[0] < self.too_near
         ) & ~self.legacy
         cleared = probabilities.copy()
         for code, members in enumerate(self.strata.members):
