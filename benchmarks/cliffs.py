@@ -11,7 +11,7 @@ from timing import best_of, frame_at, header, row, yardstick
 
 import spatialbalance as sb
 
-SIZES = {"lpm1": 200_000, "lpm2": 200_000, "scps": 200_000, "lcps": 20_000}
+SIZES = {"lpm1": 200_000, "lpm2": 200_000, "scps": 200_000, "lcps": 4_000}
 
 
 def frames(size: int) -> dict[str, tuple[gpd.GeoDataFrame, dict]]:
@@ -56,7 +56,7 @@ def main() -> None:
         sb.sample(frames(400)["Half at one location"][0], 9, design)
     made = {size: frames(size) for size in set(SIZES.values())}
     header("Frame, seconds", *(f"`{design}`, N = {size:,}" for design, size in SIZES.items()))
-    for name in made[20_000]:
+    for name in made[4_000]:
         row(
             name,
             *(
@@ -67,7 +67,7 @@ def main() -> None:
 
     print()
     header("Design", "N", "Time at 10 N over time at N", "Bytes a unit at N", "At 10 N")
-    for design, size in SIZES.items():
+    for design, size in (SIZES | {"lcps": 20_000}).items():
         small, large = (
             frame_at(np.random.default_rng(1).random((k, 2))) for k in (size // 2, 5 * size)
         )
@@ -78,7 +78,7 @@ def main() -> None:
     header(
         "`auto` at the edge of its rule: N", "n", "Uniform, s", "Skewed sizes, s", "10 variables, s"
     )
-    for size, n in ((1_400, 1), (4_400, 10), (14_000, 100), (20_000, 200), (20_000, 10_000)):
+    for size, n in ((1_400, 1), (4_000, 8), (4_000, 400)):
         cases = [frames(size)[name] for name in ("Uniform", "Skewed sizes", "10 variables")]
         row(size, n, *(seconds(frame, "auto", n, **options) for frame, options in cases))
 

@@ -44,9 +44,10 @@ DESIGNS: dict[str, type[Design]] = {
 
 AUTO = "auto"
 
-# LCPS takes time in proportion to N²/n. Within these limits that is a second or two at most.
+# LCPS takes time in proportion to N²/n on a map, and far more when spread on many variables.
+# Within these limits that is under a second, or with ten variables some seconds.
 _LCPS_MOST_WORK = 2_000_000
-_LCPS_MOST_UNITS = 20_000
+_LCPS_MOST_UNITS = 4_000
 
 
 def choose_design(
