@@ -38,7 +38,7 @@ def opened(browser, tmp_path):
         page = browser.new_page(viewport={"width": width, "height": 750})
         page.route("http*://**", lambda route: (faults.append(route.request.url), route.abort()))
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-        page.on("pageerror", faults.append)
+        page.on("pageerror", lambda error: faults.append(error))
         page.goto((tmp_path / "map.html").as_uri())
         pages.append(page)
         return page
