@@ -5,7 +5,6 @@
 """
 
 import multiprocessing
-import resource
 import sys
 import tempfile
 import time
@@ -13,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import rasterio
-from timing import frame_at, yardstick
+from timing import frame_at, peak, yardstick
 
 import spatialbalance as sb
 
@@ -28,11 +27,6 @@ def write(path: Path, side: int, dtype: str) -> None:
             rows = np.arange(top, min(top + 256, side))[:, None]
             values = (1 + (rows + np.arange(side)) % 200).astype(dtype)
             file.write(values, 1, window=((top, top + len(rows)), (0, side)))
-
-
-def peak() -> str:
-    """Give the most memory that this process has held."""
-    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GB"
 
 
 def points(path: Path) -> None:

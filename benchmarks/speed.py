@@ -11,7 +11,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from timing import best_of, frame_at, header, row, yardstick
+from timing import best_of, frame_at, header, peak, row, yardstick
 
 import spatialbalance as sb
 
@@ -96,6 +96,7 @@ def main() -> int:
             ", ".join(targets) + ": **missed**" * is_missed,
         )
         missed |= is_missed
+    print(f"\nThe most memory held, frames included: {peak()}")
     return int(missed)
 
 

@@ -1,5 +1,6 @@
-"""What the benchmarks share: a clock, the yardstick, frames and tables."""
+"""What the benchmarks share: a clock, the yardstick, memory, frames and tables. Needs Linux."""
 
+import resource
 import time
 from collections.abc import Callable
 
@@ -24,6 +25,11 @@ def yardstick() -> float:
     seconds = best_of(lambda: cKDTree(points).query(points, 2))
     print(f"Yardstick: {seconds:.2f} s\n")
     return seconds
+
+
+def peak() -> str:
+    """Give the most memory that this process has held."""
+    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GB"
 
 
 def frame_at(unit_square: np.ndarray, **columns: np.ndarray) -> gpd.GeoDataFrame:
