@@ -3,6 +3,7 @@
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -15,6 +16,9 @@ Outcome = TypeVar("Outcome")
 
 BAR_DELAY = 2.0
 """Seconds before a bar appears."""
+
+PIECE_SECONDS = 0.2
+"""How long a paced piece should take. Ctrl-C waits for its end."""
 
 
 class _ThreadState(threading.local):
@@ -67,6 +71,34 @@ def ranges(total: int, step: float) -> list[tuple[int, int]]:
     """Divide 0 to `total` into starts and stops."""
     step = max(1, int(step))
     return [(start, min(start + step, total)) for start in range(0, total, step)]
+
+
+def pace(most: float) -> Iterator[int]:
+    """Give the size of each next piece, from how long the last one took.
+
+    It is for steps whose cost is not known: a search is 100 times as slow in ten dimensions as in
+    two. What the work gives must not depend on where it is cut.
+    """
+    size = most / 100
+    while True:
+        size, start = max(1, int(size)), time.perf_counter()
+        yield size
+        size = min(most, size / max(0.25, (time.perf_counter() - start) / PIECE_SECONDS))
+
+
+def paced(total: int, most: float, label: str) -> Iterable[tuple[int, int]]:
+    """Go from 0 to `total` in this thread, in starts and stops that `pace` sets."""
+    return [(0, total)] if total <= most / 100 else _paced(total, most, label)
+
+
+def _paced(total: int, most: float, label: str) -> Iterator[tuple[int, int]]:
+    start, sizes = 0, pace(most)
+    with progress(label, total) as advance:
+        while start < total:
+            stop = min(start + next(sizes), total)
+            yield start, stop
+            advance(stop - start)
+            start = stop
 
 
 def tracked(pieces: Sequence[Piece], label: str) -> Iterable[Piece]:

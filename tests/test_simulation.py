@@ -2,6 +2,7 @@
 
 import threading
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -86,6 +87,26 @@ def test_an_interrupt_stops_the_work_of_all_threads(monkeypatch):
         work.for_each(piece, range(50), "outer")
     assert len(steps) < 5000
     assert threading.active_count() == before
+
+
+def test_paced_pieces_cover_the_work_and_follow_its_cost(monkeypatch):
+    clock, pieces = [0.0], []
+    monkeypatch.setattr(work, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
+    for start, stop in work.paced(10_000, 1000, "work"):
+        clock[0] += (stop - start) * work.PIECE_SECONDS * (start > 3000) / 7.5
+        pieces.append(range(start, stop))
+    assert [step for piece in pieces for step in piece] == list(range(10_000))
+    assert [len(piece) for piece in pieces[:10]] == [10, 40, 160, 640, *[1000] * 4, 7, 7]
+
+
+@pytest.mark.parametrize("design", ["lpm1", "lpm2", "scps", "lcps", "local_cube"])
+def test_a_sample_does_not_depend_on_where_the_work_is_cut(design, monkeypatch):
+    frame = pd.DataFrame(np.random.default_rng(1).random((3000, 3)), columns=list("xyz"))
+    options = {"spread": ["x", "y"], "size": "z", "seed": 1}
+    options |= {"balance": ["x"]} if design == "local_cube" else {}
+    usual = sb.sample(frame, 60, design, **options).selected
+    monkeypatch.setattr(work, "PIECE_SECONDS", 1e-12)
+    assert sb.sample(frame, 60, design, **options).selected.equals(usual)
 
 
 def test_a_bar_shows_only_where_someone_watches(meuse, monkeypatch, capsys):

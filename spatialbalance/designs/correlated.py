@@ -18,7 +18,7 @@ from spatialbalance.kernels.gaussian import gaussian_scps
 from spatialbalance.kernels.piles import find_piles
 from spatialbalance.kernels.search import empty_ball
 from spatialbalance.kernels.tree import Live, Tree, all_live, build_tree
-from spatialbalance.work import ranges, tracked
+from spatialbalance.work import paced
 
 CROWD = 100
 """More units than this at one location are first settled among themselves."""
@@ -54,7 +54,7 @@ class _Correlated(TreeDesign):
 
 
 def _steps_per_piece(state: Draw) -> float:
-    """Give a number of steps that take a fraction of a second. A step touches about N/n units."""
+    """Give the steps of a fraction of a second, in a plane. A step touches about N/n units."""
     return 1e7 / (30 + len(state.p) / max(state.p.sum(), 1.0))
 
 
@@ -66,7 +66,7 @@ def _decide_in_order(
         np.full(len(tree.nodes), np.inf),
         np.array(damping),
     )
-    for start, stop in tracked(ranges(len(order), _steps_per_piece(state)), "Drawing"):
+    for start, stop in paced(len(order), _steps_per_piece(state), "Drawing"):
         correlated.scps(tree, live, state, ball, order[start:stop], guesses, shares)
 
 
@@ -121,7 +121,7 @@ class SCPS(_Correlated):
             _decide_in_order(tree, live, state, order, (1.0, 1.0))
             return
         ball = empty_ball(len(order))
-        for start, stop in tracked(ranges(len(order), 2000), "Drawing"):
+        for start, stop in paced(len(order), 20_000, "Drawing"):
             gaussian_scps(tree, live, state, ball, order[start:stop], float(self.sigma))
 
 
@@ -193,8 +193,8 @@ class LCPS(_Correlated):
 
     def _decide(self, tree: Tree, live: Live, state: Draw, order: Ints) -> None:
         ball, queue = empty_ball(len(order)), lcps.empty_queue(tree, ranks_of(order))
-        pieces = ranges(len(order), _steps_per_piece(state) / 10)
-        for start, stop in tracked(pieces, "Preparing"):
+        most = _steps_per_piece(state) / 10
+        for start, stop in paced(len(order), most, "Preparing"):
             lcps.enqueue(tree, live, state.p, ball, queue, start, stop)
-        for _, stop in tracked(pieces, "Drawing"):
+        for _, stop in paced(len(order), most, "Drawing"):
             lcps.lcps(tree, live, state, ball, queue, len(order) - stop)

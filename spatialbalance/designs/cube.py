@@ -10,7 +10,7 @@ from spatialbalance.designs.pivotal import decide_leftover
 from spatialbalance.designs.spatial import TreeDesign
 from spatialbalance.kernels.cube import fly, fly_locally, start_flight
 from spatialbalance.kernels.tree import Tree, all_live
-from spatialbalance.work import progress
+from spatialbalance.work import pace, progress
 
 
 def _expanded(units: Units) -> Floats:
@@ -60,10 +60,10 @@ class LocalCube(TreeDesign):
         def draw(seed: int) -> Flags:
             flight = start_flight(units.probabilities.copy(), expanded, units.keys)
             live, stream = all_live(tree), units.shared_stream(seed, "local flight")
-            undecided, sweep = len(units), 0
+            undecided, sweep, counts = len(units), 0, pace(100)
             with progress("Drawing", undecided) as advance:
                 while undecided >= len(flight.group):
-                    sweeps = np.arange(sweep, sweep + min(1 + 1_000_000 // undecided, 100))
+                    sweeps = np.arange(sweep, sweep + next(counts))
                     left = fly_locally(tree, live, flight, stream, sweeps)
                     advance(undecided - left)
                     undecided, sweep = left, sweep + len(sweeps)

@@ -10,7 +10,7 @@ from spatialbalance.kernels import pivotal
 from spatialbalance.kernels.keyed import priorities, stream, uniforms
 from spatialbalance.kernels.piles import find_piles
 from spatialbalance.kernels.tree import CHILD, START, STOP, Live, all_live, build_tree, margins_in
-from spatialbalance.work import for_each, in_threads, progress, ranges, tracked
+from spatialbalance.work import for_each, in_threads, pace, paced, progress
 
 TILE_UNITS = 80_000
 
@@ -56,8 +56,11 @@ class Arena:
         """
         live, p, luck = self._start(p, seed)
         margins = np.full(len(p), np.inf) if margins is None else margins[self.tree.source]
-        for piece in tracked(ranges(len(p), 2**19 / self.tree.points.shape[1] ** 2), "Drawing"):
-            pivotal.lpm1(self.tree, live, p, luck, margins, *piece)
+        first, searches = 0, pace(500_000)
+        with progress("Drawing", len(p)) as advance:
+            while first < len(p):
+                first, met = pivotal.lpm1(self.tree, live, p, luck, margins, first, next(searches))
+                advance(met)
         return self._in_given_order(p)
 
     def lpm2(self, p: Floats, seed: int) -> Floats:
@@ -68,13 +71,12 @@ class Arena:
         with progress("Drawing", len(p)) as advance:
             while len(units) > 1:
                 # The turns of a span must fit in a list of one for each unit, and 200 more.
-                end, count = end + 0.5 + 40 / len(units), len(units)
+                end = end + 0.5 + 40 / len(units)
                 owners, moments = pivotal.turns_until(luck, units, times, taken, end)
                 turns = owners[np.argsort(moments)]
-                for start, stop in tracked(ranges(len(turns), 50_000), "Drawing"):
-                    pivotal.lpm2(self.tree, live, p, luck, turns[start:stop])
+                for start, stop in paced(len(turns), 50_000, "Drawing"):
+                    advance(pivotal.lpm2(self.tree, live, p, luck, turns[start:stop]))
                 units = units[live.slot_of[units] >= 0]
-                advance(count - len(units))
         return self._in_given_order(p)
 
 

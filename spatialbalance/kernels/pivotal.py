@@ -97,32 +97,41 @@ def settle_piles(tree: Tree, live: Live, p: Floats, luck: Luck, piles: Ints, end
 
 @kernel
 def lpm1(
-    tree: Tree, live: Live, p: Floats, luck: Luck, margins: Floats, start: int, stop: int
-) -> None:
-    """Settle mutual nearest neighbours, found by following chains from a range of units.
+    tree: Tree, live: Live, p: Floats, luck: Luck, margins: Floats, start: int, searches: int
+) -> tuple[int, int]:
+    """Settle mutual nearest neighbours, found by following chains from each unit in turn.
 
     A mutual pair stays mutual until it is settled, so the order of settling does not matter.
     No unit outside the tree is nearer to a unit than its squared margin. A unit whose neighbour
     may be outside stays open, as do all that wait for it; their margins become -1.
+
+    One unit's chains may settle most of the frame, so the work pauses after about so many searches.
+    Give the unit to start from again, and the number of contests.
     """
-    chain = np.empty(len(p), np.int64)
-    for first in range(start, stop):
+    chain, contests = np.empty(len(p), np.int64), 0
+    for first in range(start, len(p)):
+        if searches <= 0:
+            return first, contests
         length = 0
         while length > 0 or (is_live(live, first) and margins[first] >= 0.0):
             if length == 0:
                 chain[0], length = first, 1
             unit = chain[length - 1]
             rival, squared = _rival(tree, live, luck, unit)
+            searches -= 1
             if rival < 0 or margins[rival] < 0.0 or squared >= margins[unit]:
                 for k in range(length):
                     margins[chain[k]] = -1.0
                 length = 0
             elif length > 1 and rival == chain[length - 2]:
                 _settle(tree, live, p, luck, unit, rival)
-                length -= 2
+                length, contests = length - 2, contests + 1
+                if searches <= 0:
+                    return first, contests
             else:
                 chain[length] = rival
                 length += 1
+    return len(p), contests
 
 
 @kernel
@@ -146,11 +155,14 @@ def turns_until(
 
 
 @kernel
-def lpm2(tree: Tree, live: Live, p: Floats, luck: Luck, turns: Ints) -> None:
-    """Let each live unit, as its turn comes, meet its nearest neighbour."""
+def lpm2(tree: Tree, live: Live, p: Floats, luck: Luck, turns: Ints) -> int:
+    """Let each live unit, as its turn comes, meet its nearest neighbour. Count the contests."""
+    contests = 0
     for k in range(len(turns)):
         look_ahead(tree, live, p, turns, k)
         if is_live(live, turns[k]):
             rival, _ = _rival(tree, live, luck, turns[k])
             if rival >= 0:
                 _settle(tree, live, p, luck, turns[k], rival)
+                contests += 1
+    return contests
