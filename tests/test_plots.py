@@ -71,3 +71,13 @@ def test_a_distribution_function_gets_a_line_and_a_band_for_each_domain(result, 
     sb.plot_cdf(table, ax)
     assert (legend_of(ax), len(ax.collections)) == (["lime = 0", "lime = 1"], 2)
     assert ax.lines[1].get_ydata().tolist() == table.estimate[1].tolist()
+
+
+@pytest.mark.parametrize("stretch", [0.2, 0.7, 1, 1.3, 2, 6])
+def test_the_legend_lies_within_a_saved_figure(meuse, stretch):
+    frame = meuse.set_geometry(meuse.scale(stretch, origin=meuse.geometry[0]))
+    ax = sb.plot(sb.sample(frame, 30, seed=1))
+    ax.figure.savefig(io.BytesIO())
+    corners = ax.get_legend().get_window_extent().corners()
+    plt.close(ax.figure)
+    assert all(ax.figure.bbox.contains(*corner) for corner in corners)

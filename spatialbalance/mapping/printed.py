@@ -83,7 +83,7 @@ def plot(
     aspect = 1 / math.cos(math.radians((south + north) / 2)) if scene.view.in_degrees else 1.0
     if ax is None:
         height = np.clip(5 * aspect * (north - south) / (east - west), 3, 6.5)
-        ax = plt.subplots(figsize=(7.2, height + 0.6), layout="constrained")[1]
+        ax = plt.subplots(figsize=(7.2, height + 0.6), layout="compressed")[1]
     scales = [_draw_theme(ax, scene, name) for name in names if name in scene.themes]
     size = (
         42
