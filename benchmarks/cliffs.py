@@ -78,7 +78,7 @@ def main() -> None:
     header(
         "`auto` at the edge of its rule: N", "n", "Uniform, s", "Skewed sizes, s", "10 variables, s"
     )
-    for size, n in ((1_400, 1), (4_000, 8), (4_000, 400)):
+    for size, n in ((1_000, 100), (1_400, 1), (4_000, 8), (4_000, 400)):
         cases = [frames(size)[name] for name in ("Uniform", "Skewed sizes", "10 variables")]
         row(size, n, *(seconds(frame, "auto", n, **options) for frame, options in cases))
 

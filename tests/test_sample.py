@@ -22,6 +22,15 @@ def test_auto_takes_lcps_while_it_is_quick_and_records_its_choice():
     assert choose_design("auto", 1_000_000, 900_000).name == "lpm1"
 
 
+@pytest.mark.parametrize(
+    ("units", "weight", "design"), [(1001, 1, "lpm1"), (1000, 1, "lcps"), (1001, 0, "lcps")]
+)
+def test_auto_leaves_lcps_sooner_on_many_variables(units, weight, design):
+    frame = scattered(units, a=np.arange(units) % 7, b=np.arange(units) % 11)
+    result = sb.sample(frame, 100, spread={"geometry": 1, "a": 1, "b": weight})
+    assert record(result)["design"] == design
+
+
 def test_the_record_repeats_a_draw_that_had_no_seed(meuse):
     first = sb.sample(meuse, 20, size="copper", spread=["geometry", "elev"], id="site")
     kept = record(first)

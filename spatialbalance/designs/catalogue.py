@@ -45,9 +45,10 @@ DESIGNS: dict[str, type[Design]] = {
 AUTO = "auto"
 
 # LCPS takes time in proportion to N²/n on a map, and far more when spread on many variables.
-# Within these limits that is under a second, or with ten variables some seconds.
+# Within these limits that is a second or two.
 _LCPS_MOST_WORK = 2_000_000
 _LCPS_MOST_UNITS = 4_000
+_LCPS_MOST_UNITS_BEYOND_THREE_VARIABLES = 1_000
 
 
 def choose_design(
@@ -55,6 +56,7 @@ def choose_design(
     frame_size: int,
     sample_size: float,
     is_balanced: bool = False,
+    variables: int = 2,
     is_repeated: bool = False,
 ) -> Design:
     """Turn the `design` option into a design. It `is_repeated` if probabilities are simulated."""
@@ -67,7 +69,8 @@ def choose_design(
         return DESIGNS[design]()
     if is_balanced:
         return LocalCube()
-    is_quick = frame_size**2 <= _LCPS_MOST_WORK * sample_size and frame_size <= _LCPS_MOST_UNITS
+    most = _LCPS_MOST_UNITS if variables <= 3 else _LCPS_MOST_UNITS_BEYOND_THREE_VARIABLES
+    is_quick = frame_size**2 <= _LCPS_MOST_WORK * sample_size and frame_size <= most
     return LCPS() if is_quick and not is_repeated else LPM1()
 
 

@@ -58,6 +58,11 @@ def spread_weights(frame: pd.DataFrame, spread: Spread | None) -> dict[str, floa
     return weights
 
 
+def variable_count(weights: Mapping[str, float]) -> int:
+    """Count the variables that distance is measured on. The geometry is two."""
+    return sum(2 if name == GEOMETRY else 1 for name, weight in weights.items() if weight)
+
+
 def fit_space(
     frame: pd.DataFrame, weights: Mapping[str, float], flat: bool = False
 ) -> tuple[Space, list[Axis]]:

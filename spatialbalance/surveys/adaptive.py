@@ -17,6 +17,7 @@ from spatialbalance.gis.files.atomic import replacing, require_writable
 from spatialbalance.gis.files.reading import read_parquet
 from spatialbalance.gis.files.tables import storable
 from spatialbalance.gis.locations import locate
+from spatialbalance.gis.spread import spread_weights, variable_count
 from spatialbalance.record import KEY, SITE_ORDER
 from spatialbalance.seeds import Seed, settle_seed, subseed
 from spatialbalance.surveys.options import Options
@@ -100,7 +101,8 @@ class AdaptiveSurvey:
             raise InputError(
                 "rule and model take Python functions. For the defaults, leave them out."
             )
-        design = choose_design(design, len(frame), n, balance is not None)
+        variables = variable_count(spread_weights(frame, spread))
+        design = choose_design(design, len(frame), n, balance is not None, variables)
         if not design.fixed_size:
             raise InputError(
                 f"The design {label_of(design)!r} has a random size. Choose one such as 'lpm1'."

@@ -14,7 +14,13 @@ from spatialbalance.gis.columns import find_geometry, fractions, name_rows, name
 from spatialbalance.gis.ids import id_ranks, unit_keys
 from spatialbalance.gis.locations import locate
 from spatialbalance.gis.rasters.covariates import extract_rasters
-from spatialbalance.gis.spread import Axis, balancing_columns, fit_space, spread_weights
+from spatialbalance.gis.spread import (
+    Axis,
+    balancing_columns,
+    fit_space,
+    spread_weights,
+    variable_count,
+)
 from spatialbalance.record import Record, record_of
 from spatialbalance.surveys.legacy import Legacy, legacy_kind, with_legacy
 from spatialbalance.surveys.legacy_layer import place_legacy
@@ -77,15 +83,20 @@ def request_for(frame: pd.DataFrame, design: str | Design, options: Options) -> 
         )
     probabilities = inclusion_probabilities(frame, options, strata, keys, least)
     expected = round(float(strata.sums(probabilities).sum()), 6)
+    weights = spread_weights(frame, options.spread)
     design = choose_design(
-        design, len(frame), expected, options.balance is not None, bool(options.min_distance)
+        design,
+        len(frame),
+        expected,
+        options.balance is not None,
+        variable_count(weights),
+        bool(options.min_distance),
     )
     _require_abilities(design, options)
 
     axes: list[Axis] = []
     space = Space.euclidean(np.empty((len(frame), 0)))
     if design.can("spread"):
-        weights = spread_weights(frame, options.spread)
         options = dataclasses.replace(options, spread=weights)
         space, axes = fit_space(frame, weights, flat=design.can("plane"))
     elif (geometry := find_geometry(frame)) is not None:

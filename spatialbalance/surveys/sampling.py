@@ -72,7 +72,8 @@ def sample(
     design : str or design object
         A name such as "lcps" or "lpm1", or an object with parameters, such as
         ``SCPS(order="list")``. "auto" takes LCPS when N²/n is at most 2,000,000 and N at most
-        4,000, and LPM 1 otherwise or with `min_distance`. With `balance` it takes the local cube.
+        4,000 (1,000 beyond three spread variables, of which the geometry is two), and LPM 1
+        otherwise or with `min_distance`. With `balance` it takes the local cube.
     size : str, optional
         A column to which the probabilities are proportional, capped at 1.
     probabilities : str, optional
