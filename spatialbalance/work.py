@@ -42,7 +42,8 @@ def thread_count() -> int:
 
 def is_watched() -> bool:
     """Say whether a person sees stderr: in a terminal or a notebook."""
-    return sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+    is_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    return is_notebook or (sys.stderr is not None and sys.stderr.isatty())
 
 
 @contextmanager

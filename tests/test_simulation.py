@@ -110,6 +110,8 @@ def test_a_sample_does_not_depend_on_where_the_work_is_cut(design, monkeypatch):
 
 
 def test_a_bar_shows_only_where_someone_watches(meuse, monkeypatch, capsys):
+    import ipykernel  # noqa: F401  (a script that has it loaded is still no notebook)
+
     monkeypatch.setattr(work, "BAR_DELAY", 0)
     sb.compare(meuse, 20, "srs")
     assert "%" not in capsys.readouterr().err

@@ -2,6 +2,7 @@
 
 from unittest import mock
 
+import numba
 import numpy as np
 import pytest
 import twins
@@ -13,6 +14,7 @@ from spatialbalance.designs import pivotal
 from spatialbalance.designs.base import Units
 from spatialbalance.designs.correlated import LCPS, SCPS
 from spatialbalance.designs.pivotal import LPM1, LPM2
+from spatialbalance.kernels import blocks, tree
 from spatialbalance.surveys.probabilities import proportional
 
 seeds = st.integers(0, 2**40)
@@ -50,7 +52,10 @@ frames = st.builds(
 
 
 def assert_same(design, units, seed, expected):
-    assert np.flatnonzero(design.plan(units).draw(seed)).tolist() == list(np.flatnonzero(expected))
+    for leaf_size in (3, tree.LEAF_SIZE):  # a deep tree, and leaves of several blocks
+        with mock.patch.object(tree, "LEAF_SIZE", leaf_size):
+            selected = design.plan(units).draw(seed)
+        assert np.flatnonzero(selected).tolist() == list(np.flatnonzero(expected))
 
 
 @given(frames, seeds)
@@ -88,6 +93,24 @@ def test_lpm2_equals_its_twin(units, seed):
 def test_lpm1_by_tiles_equals_its_twin(units, seed, tile_units):
     with mock.patch.object(pivotal, "TILE_UNITS", tile_units):
         assert_same(LPM1(), units, seed, twins.lpm1(units, seed))
+
+
+def measured(columns, slot, stop, skipped, caps, points, row):
+    levels = np.empty(blocks.LANES, np.int32)
+    least = blocks.measure_block(columns, slot, stop, skipped, caps, points, row, levels)
+    lanes = blocks.lanes_up_to(levels, levels[3])
+    return list(levels), least, lanes, blocks.first_lane(lanes)
+
+
+measured_in_vectors = numba.njit(measured)
+
+
+@given(frames, st.integers(0, 59), st.integers(-1, 59), st.integers(0, 59))
+def test_vector_instructions_equal_the_python_they_stand_for(units, slot, skipped, row):
+    built = tree.build_tree(units.space)
+    size, columns = len(units), tree.all_live(built).columns
+    arguments = columns, slot % size, size, skipped, built.caps, built.points, row % size
+    assert measured_in_vectors(*arguments) == measured(*arguments)
 
 
 def test_one_thread_gives_what_many_give(monkeypatch):

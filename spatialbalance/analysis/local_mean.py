@@ -6,7 +6,7 @@ from scipy.sparse.linalg import lsqr
 
 from spatialbalance.arrays import Floats, Space
 from spatialbalance.kernels.neighbourhoods import nearest_lists, pair_squares
-from spatialbalance.kernels.tree import all_live, build_tree
+from spatialbalance.kernels.tree import SMALL_LEAF_SIZE, all_live, build_tree
 
 
 def local_mean_weights(
@@ -17,7 +17,7 @@ def local_mean_weights(
     A site's neighbourhood is its `size` nearest sites, itself included, and all that have it in
     theirs. Weights fall evenly with the rank, and are then moved as little as can be.
     """
-    tree, count = build_tree(space), len(design_weights)
+    tree, count = build_tree(space, SMALL_LEAF_SIZE), len(design_weights)
     lists = nearest_lists(tree, all_live(tree), min(size, count))
     own = np.repeat(np.arange(count), lists.shape[1])
     pairs = np.unique(

@@ -9,7 +9,7 @@ from spatialbalance.designs.base import Design, Drawer, Plan, Units
 from spatialbalance.designs.pivotal import decide_leftover
 from spatialbalance.designs.spatial import TreeDesign
 from spatialbalance.kernels.cube import fly, fly_locally, start_flight
-from spatialbalance.kernels.tree import Tree, all_live
+from spatialbalance.kernels.tree import SMALL_LEAF_SIZE, Tree, all_live
 from spatialbalance.work import pace, progress
 
 
@@ -53,6 +53,7 @@ class LocalCube(TreeDesign):
 
     name = "local_cube"
     abilities = frozenset({"spread", "unequal", "balance"})
+    leaf_size = SMALL_LEAF_SIZE
 
     def _drawer(self, tree: Tree, units: Units) -> Drawer:
         expanded = _expanded(units)

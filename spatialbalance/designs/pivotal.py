@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spatialbalance.arrays import Flags, Floats, Ints, Keys, Space
-from spatialbalance.designs.base import UNTURNED, Design, Plan, Turn, Units, ranks_of
+from spatialbalance.designs.base import UNTURNED, Design, Plan, Turn, Units
 from spatialbalance.kernels import pivotal
 from spatialbalance.kernels.keyed import priorities, stream, uniforms
 from spatialbalance.kernels.piles import find_piles
@@ -35,12 +35,10 @@ class Arena:
 
     def _start(self, p: Floats, seed: int) -> tuple[Live, Floats, pivotal.Luck]:
         live, p = all_live(self.tree), p[self.tree.source]
-        ranks = ranks_of(np.argsort(priorities(stream(seed, "ties"), self.keys))).astype(np.int32)
-        luck = pivotal.Luck(
-            self.keys, stream(seed, "contests"), ranks, stream(seed, "order"), *self.turn
-        )
+        contests, ties, order = (stream(seed, name) for name in ("contests", "ties", "order"))
+        luck = pivotal.Luck(self.keys, contests, ties, order, *self.turn)
         if len(self.piles.ends):
-            ordered = self.piles.ordered_by(ranks[self.piles.units].astype(np.int64))
+            ordered = self.piles.ordered_by(priorities(ties, self.keys[self.piles.units]))
             pivotal.settle_piles(self.tree, live, p, luck, ordered, self.piles.ends)
         return live, p, luck
 
@@ -56,10 +54,12 @@ class Arena:
         """
         live, p, luck = self._start(p, seed)
         margins = np.full(len(p), np.inf) if margins is None else margins[self.tree.source]
-        first, searches = 0, pace(500_000)
+        first, searches, rivals = 0, pace(500_000), np.full(len(p), -1, np.int32)
         with progress("Drawing", len(p)) as advance:
             while first < len(p):
-                first, met = pivotal.lpm1(self.tree, live, p, luck, margins, first, next(searches))
+                first, met = pivotal.lpm1(
+                    self.tree, live, p, luck, margins, rivals, first, next(searches)
+                )
                 advance(met)
         return self._in_given_order(p)
 

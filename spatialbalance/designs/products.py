@@ -12,7 +12,7 @@ from spatialbalance.designs.spatial import spacings
 from spatialbalance.designs.standardising import standardising_terms
 from spatialbalance.errors import InputError, number_in, whole_number
 from spatialbalance.kernels.products import Field, draw_by_draw, swap
-from spatialbalance.kernels.tree import Tree, build_tree, padded
+from spatialbalance.kernels.tree import SMALL_LEAF_SIZE, Tree, build_tree, padded
 from spatialbalance.work import ranges, tracked
 
 _PIECE = 2e7  # distances measured between looks at Ctrl-C
@@ -47,7 +47,7 @@ class _Product(Design):
         return super().can(ability) and (self.calibrate or ability != "unequal")
 
     def _plan(self, units: Units) -> Plan:
-        tree, gamma = build_tree(units.space), float(self.gamma)
+        tree, gamma = build_tree(units.space, SMALL_LEAF_SIZE), float(self.gamma)
         floor = _floor(tree)
         terms, error = standardising_terms(tree, units.probabilities, floor)
         field = Field(*padded(units.space), floor, gamma, gamma * (terms - terms.mean()), 0.0)

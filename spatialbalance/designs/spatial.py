@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -22,8 +23,10 @@ def spacings(tree: Tree) -> Floats:
 class TreeDesign(Design):
     """A design whose kernel takes the units in the order of a k-d tree."""
 
+    leaf_size: ClassVar[int | None] = None
+
     def _plan(self, units: Units) -> Plan:
-        tree = build_tree(units.space)
+        tree = build_tree(units.space, self.leaf_size)
         draw = self._drawer(tree, units.take(tree.source))
         return Plan(lambda seed: flags_at(tree.source[draw(seed)], len(units)), units.probabilities)
 

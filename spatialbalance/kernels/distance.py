@@ -10,8 +10,8 @@ import numpy as np
 from spatialbalance.arrays import Floats
 from spatialbalance.kernels.jit import inlined
 
-# Keeps round numbers, which grids are full of, away from the steps between levels.
-_OFFSET = 0x9E3779B9
+LEVEL_OFFSET = 0x9E3779B9
+"""Keeps round numbers, which grids are full of, away from the steps between levels."""
 
 ENDLESS = 0x7FF00000
 """The level of an infinite distance."""
@@ -26,7 +26,7 @@ def unsigned(index: int) -> int:
 @inlined
 def level_of(squared: float) -> int:
     """Give the level of a squared distance."""
-    return (int(np.float64(squared).view(np.int64)) + _OFFSET) >> 32
+    return (int(np.float64(squared).view(np.int64)) + LEVEL_OFFSET) >> 32
 
 
 @inlined
@@ -34,7 +34,7 @@ def top_of(level: int) -> float:
     """Give the largest squared distance of a level."""
     if level >= ENDLESS:
         return np.inf
-    return np.int64(((level + 1) << 32) - _OFFSET - 1).view(np.float64)
+    return np.int64(((level + 1) << 32) - LEVEL_OFFSET - 1).view(np.float64)
 
 
 @inlined

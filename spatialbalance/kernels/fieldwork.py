@@ -53,7 +53,7 @@ def _occupy(tree: Tree, live: Live, ground: Ground, site: int, found: SmallInts)
 @helper
 def _stand_in(tree: Tree, live: Live, ground: Ground, site: int, u: float, found: SmallInts) -> int:
     """Draw a free unit of the site's stratum nearby, in proportion to its probability, or -1."""
-    if nearest(tree, live, tree.points, site, site, found) == 0:
+    if nearest(tree, live, tree.points, site, site, found)[0] == 0:
         return -1
     bound = squared_distance(tree.caps, tree.points, site, tree.points, found[0])
     bound, widest = max(bound, ground.squared), 0.0

@@ -22,7 +22,7 @@ def gaussian_scps(
     for i in order:
         if not is_live(live, i):
             continue
-        size = nearest(tree, live, points, i, i, ball.units)
+        size, _ = nearest(tree, live, points, i, i, ball.units)
         if size:
             least = squared_distance(tree.caps, points, i, points, ball.units[0])
             size = within(tree, live, i, least + _REACH * sigma**2, ball.units)

@@ -1,6 +1,7 @@
 """The decorators that compile kernels."""
 
 import hashlib
+import inspect
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event, types
+from numba.extending import lower_builtin, type_callable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -72,3 +74,18 @@ def helper(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a helper into each of its callers."""
     return _for_kernels(function, forceinline=True)
+
+
+def emitted_by(emit: Callable[..., Any], result: Any) -> Callable[[Function], Function]:
+    """Let kernels call a Python function, in whose place `emit` writes LLVM's instructions."""
+
+    def register(function: Function) -> Function:
+        def typer(*kinds: Any) -> Any:
+            return result(*map(_widened, kinds))
+
+        typer.pysig = inspect.signature(function)  # type: ignore[attr-defined]
+        type_callable(function)(lambda context: typer)
+        lower_builtin(function, types.VarArg(types.Any))(emit)
+        return function
+
+    return register

@@ -20,7 +20,7 @@ def nearest_sums(sites: Tree, live: Live, copies: Floats, points: Floats, values
         if copies[site] == 0:
             remove(sites, live, site)
     for row in range(len(points)):
-        count = nearest(sites, live, points, row, -1, found)
+        count, _ = nearest(sites, live, points, row, -1, found)
         sharers = 0.0
         for k in range(count):
             sharers += copies[found[k]]
@@ -106,7 +106,7 @@ def nearest_squares(tree: Tree, live: Live, first: Ints) -> Floats:
         if first[unit] != unit:
             remove(tree, live, unit)
     for unit in range(len(first)):
-        if first[unit] == unit and nearest(tree, live, tree.points, unit, unit, found):
+        if first[unit] == unit and nearest(tree, live, tree.points, unit, unit, found)[0]:
             squares[unit] = squared_distance(tree.caps, tree.points, unit, tree.points, found[0])
     return squares
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialbalance.arrays import Ints, Keys
+from spatialbalance.kernels.blocks import LANES, measure_block
 from spatialbalance.kernels.distance import squared_distance
 from spatialbalance.kernels.jit import kernel
-from spatialbalance.kernels.tree import START, Tree
+from spatialbalance.kernels.tree import START, Live, Tree, all_live
 
 
 class Piles(NamedTuple):
@@ -30,14 +31,23 @@ def find_piles(tree: Tree, at_least: int) -> Piles:
     return Piles(piled[np.argsort(first[piled])], np.cumsum(sizes[sizes >= at_least]))
 
 
-@kernel
 def first_at_location(tree: Tree) -> Ints:
     """Give, for each position, the first position at the same location."""
-    points = tree.points
+    return _first_at_location(tree, all_live(tree))
+
+
+@kernel
+def _first_at_location(tree: Tree, live: Live) -> Ints:
+    points, caps = tree.points, tree.caps
     first = np.empty(len(points), np.int64)
     for unit in range(len(points)):
         other = tree.nodes[tree.leaf_of[unit], START]
-        while squared_distance(tree.caps, points, unit, points, other) > 0.0:
-            other += 1
-        first[unit] = other
+        while other < unit:
+            if measure_block(live.columns, other, unit, -1, caps, points, unit, live.levels) > 0:
+                other += LANES
+            elif squared_distance(caps, points, unit, points, other) > 0.0:
+                other += 1
+            else:
+                break
+        first[unit] = min(other, unit)
     return first

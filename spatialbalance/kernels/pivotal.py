@@ -9,13 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialbalance.arrays import Floats, Ints, Keys, SmallInts
-from spatialbalance.kernels.distance import level_of, squared_distance, top_of, unsigned
-from spatialbalance.kernels.jit import helper, inlined, kernel
-from spatialbalance.kernels.keyed import pair_uniform
+from spatialbalance.kernels.distance import top_of
+from spatialbalance.kernels.jit import inlined, kernel
+from spatialbalance.kernels.keyed import keyed_bits, pair_uniform
 from spatialbalance.kernels.prefetch import look_ahead
-from spatialbalance.kernels.tree import START, Live, Tree, is_live, next_leaf, remove
-
-_ALONE = np.iinfo(np.int64).max
+from spatialbalance.kernels.search import nearest
+from spatialbalance.kernels.tree import Live, Tree, is_live, remove
 
 
 class Luck(NamedTuple):
@@ -23,7 +22,7 @@ class Luck(NamedTuple):
 
     keys: Keys
     outcomes: np.uint64
-    ranks: SmallInts  # in the order that breaks ties
+    ties: np.uint64
     order: np.uint64
     sign: float  # with the shift, turns the numbers for a coordinated sample
     shift: float
@@ -46,7 +45,7 @@ def contest(p: Floats, i: int, j: int, uniform: float) -> None:
     p[i], p[j] = (won, lost) if i_wins else (lost, won)
 
 
-@helper
+@inlined
 def _settle(tree: Tree, live: Live, p: Floats, luck: Luck, i: int, j: int) -> None:
     if luck.keys[i] > luck.keys[j]:
         i, j = j, i
@@ -58,27 +57,22 @@ def _settle(tree: Tree, live: Live, p: Floats, luck: Luck, i: int, j: int) -> No
 
 
 @inlined
-def _rival(tree: Tree, live: Live, luck: Luck, unit: int) -> tuple[int, float]:
+def _rival(tree: Tree, live: Live, luck: Luck, unit: int, found: SmallInts) -> tuple[int, float]:
     """Give a unit's nearest live neighbour, the first in the tie order, or -1 if it is alone.
 
     Also give the largest squared distance that ties with it.
     """
-    leaf, rival, best, bound = int(tree.leaf_of[unit]), -1, _ALONE, np.inf
-    cursor = (leaf, 0)
-    while leaf >= 0:
-        start = tree.nodes[leaf, START]
-        for slot in range(start, start + live.counts[leaf]):
-            other = live.slots[unsigned(slot)]
-            squared = squared_distance(tree.caps, tree.points, unit, tree.points, other)
-            # One number for the distance and the tie order needs no branch, which would mispredict.
-            place = (
-                (level_of(squared) << 32) | luck.ranks[unsigned(other)] | (_ALONE * (other == unit))
-            )
-            rival += (other - rival) * (place < best)
-            best = min(best, place)
-        bound = top_of(best >> 32)
-        leaf, cursor = next_leaf(tree, live, tree.points, unit, bound, cursor)
-    return rival, bound
+    count, level = nearest(tree, live, tree.points, unit, unit, found)
+    if count == 0:
+        return -1, np.inf
+    rival = found[0]
+    if count > 1:
+        first = keyed_bits(luck.ties, luck.keys[rival])
+        for k in range(1, count):
+            priority = keyed_bits(luck.ties, luck.keys[found[k]])
+            rival += (found[k] - rival) * (priority < first)  # a branch would mispredict
+            first = min(first, priority)
+    return rival, top_of(level)
 
 
 @kernel
@@ -97,7 +91,14 @@ def settle_piles(tree: Tree, live: Live, p: Floats, luck: Luck, piles: Ints, end
 
 @kernel
 def lpm1(
-    tree: Tree, live: Live, p: Floats, luck: Luck, margins: Floats, start: int, searches: int
+    tree: Tree,
+    live: Live,
+    p: Floats,
+    luck: Luck,
+    margins: Floats,
+    rivals: SmallInts,
+    start: int,
+    searches: int,
 ) -> tuple[int, int]:
     """Settle mutual nearest neighbours, found by following chains from each unit in turn.
 
@@ -105,10 +106,11 @@ def lpm1(
     No unit outside the tree is nearer to a unit than its squared margin. A unit whose neighbour
     may be outside stays open, as do all that wait for it; their margins become -1.
 
-    One unit's chains may settle most of the frame, so the work pauses after about so many searches.
+    `rivals` keeps each unit's nearest neighbour from call to call, and starts as -1. One unit's
+    chains may settle most of the frame, so the work pauses after about so many searches.
     Give the unit to start from again, and the number of contests.
     """
-    chain, contests = np.empty(len(p), np.int64), 0
+    chain, found, contests = np.empty(len(p), np.int32), np.empty(len(p), np.int32), 0
     for first in range(start, len(p)):
         if searches <= 0:
             return first, contests
@@ -117,9 +119,11 @@ def lpm1(
             if length == 0:
                 chain[0], length = first, 1
             unit = chain[length - 1]
-            rival, squared = _rival(tree, live, luck, unit)
-            searches -= 1
-            if rival < 0 or margins[rival] < 0.0 or squared >= margins[unit]:
+            rival, searches = int(rivals[unit]), searches - 1
+            if rival < 0 or not is_live(live, rival):  # the nearest stays so while it is live
+                rival, squared = _rival(tree, live, luck, unit, found)
+                rival = rivals[unit] = rival if squared < margins[unit] else -1
+            if rival < 0 or margins[rival] < 0.0:
                 for k in range(length):
                     margins[chain[k]] = -1.0
                 length = 0
@@ -157,11 +161,11 @@ def turns_until(
 @kernel
 def lpm2(tree: Tree, live: Live, p: Floats, luck: Luck, turns: Ints) -> int:
     """Let each live unit, as its turn comes, meet its nearest neighbour. Count the contests."""
-    contests = 0
+    found, contests = np.empty(len(p), np.int32), 0
     for k in range(len(turns)):
         look_ahead(tree, live, p, turns, k)
         if is_live(live, turns[k]):
-            rival, _ = _rival(tree, live, luck, turns[k])
+            rival, _ = _rival(tree, live, luck, turns[k], found)
             if rival >= 0:
                 _settle(tree, live, p, luck, turns[k], rival)
                 contests += 1

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialbalance.arrays import Floats, Ints, SmallInts
+from spatialbalance.kernels.blocks import LANES, first_lane, lanes_up_to, measure_block
 from spatialbalance.kernels.distance import ENDLESS, level_of, squared_distance, top_of, unsigned
 from spatialbalance.kernels.jit import helper, inlined
 from spatialbalance.kernels.tree import START, Live, Tree, leaf_at, next_leaf
@@ -39,27 +40,32 @@ def empty_ball(size: int) -> Ball:
 
 
 @inlined
-def nearest(tree: Tree, live: Live, points: Floats, row: int, own: int, found: SmallInts) -> int:
-    """List the live units that tie for nearest to a point, and give their number.
+def nearest(
+    tree: Tree, live: Live, points: Floats, row: int, own: int, found: SmallInts
+) -> tuple[int, int]:
+    """List the live units that tie for nearest to a point. Give their number and their level.
 
     `own` is the point's position if it is a unit of the tree, and -1 if not.
     """
     leaf = int(tree.leaf_of[own]) if own >= 0 else leaf_at(tree, points, row)
-    cursor = (leaf, 0)
-    count, best, bound = 0, ENDLESS + 1, np.inf
+    cursor, skipped = (leaf, 0), live.slot_of[own] if own >= 0 else -1
+    count, best = 0, ENDLESS
     while leaf >= 0:
         start = tree.nodes[leaf, START]
-        for slot in range(start, start + live.counts[leaf]):
-            unit = live.slots[unsigned(slot)]
-            squared = squared_distance(tree.caps, points, row, tree.points, unit)
-            if squared <= bound and unit != own:
-                level = level_of(squared)
-                if level < best:
-                    count, best, bound = 0, level, top_of(level)
-                found[count] = unit
-                count += 1
-        leaf, cursor = next_leaf(tree, live, points, row, bound, cursor)
-    return count
+        stop = start + live.counts[leaf]
+        while start < stop:
+            least = measure_block(
+                live.columns, start, stop, skipped, tree.caps, points, row, live.levels
+            )
+            if least <= best:
+                count, best = count * (least == best), least
+                lanes = lanes_up_to(live.levels, best)
+                while lanes:
+                    found[unsigned(count)] = live.slots[unsigned(start + first_lane(lanes))]
+                    count, lanes = count + 1, lanes & (lanes - 1)
+            start += LANES
+        leaf, cursor = next_leaf(tree, live, points, row, top_of(best), cursor)
+    return count, best
 
 
 @helper
@@ -111,33 +117,37 @@ def gather(
     the level of the farthest, which is ENDLESS if all live units together weigh less than 1.
     `guess`, a squared radius, changes only the speed.
     """
-    bound = top_of(level_of(guess))
+    edge, skipped = min(level_of(guess), ENDLESS), live.slot_of[i]
     while True:
-        size, total, trim_at = 0, 0.0, FULL if bound == np.inf else 2.0
+        size, total, trim_at = 0, 0.0, FULL if edge == ENDLESS else 2.0
         leaf = int(tree.leaf_of[i])
         cursor = (leaf, 0)
         while leaf >= 0:
             start = tree.nodes[leaf, START]
-            for slot in range(start, start + live.counts[leaf]):
-                j, free = live.slots[unsigned(slot)], unsigned(size)
-                squared = squared_distance(tree.caps, tree.points, i, tree.points, j)
-                weight = min(p[unsigned(j)] * slopes[0], (1.0 - p[unsigned(j)]) * slopes[1])
-                # Written first and kept by counting, because a branch here mispredicts.
-                ball.units[free], ball.weights[free] = j, weight
-                ball.levels[free] = level_of(squared)
-                inside = (squared <= bound) & (j != i)
-                size += inside
-                total += weight * inside
+            stop = start + live.counts[leaf]
+            while start < stop:
+                measure_block(
+                    live.columns, start, stop, skipped, tree.caps, tree.points, i, live.levels
+                )
+                lanes = lanes_up_to(live.levels, edge)
+                while lanes:
+                    lane, free = first_lane(lanes), unsigned(size)
+                    j = live.slots[unsigned(start + lane)]
+                    weight = min(p[unsigned(j)] * slopes[0], (1.0 - p[unsigned(j)]) * slopes[1])
+                    ball.units[free], ball.weights[free] = j, weight
+                    ball.levels[free] = live.levels[unsigned(lane)]
+                    size, total, lanes = size + 1, total + weight, lanes & (lanes - 1)
+                start += LANES
             if total >= trim_at:
                 size, edge, total = _trim(ball, size)
-                bound, trim_at = top_of(edge), 2.0 * total
-            leaf, cursor = next_leaf(tree, live, tree.points, i, bound, cursor)
+                trim_at = 2.0 * total
+            leaf, cursor = next_leaf(tree, live, tree.points, i, top_of(edge), cursor)
         if total >= FULL:
             size, edge, total = _trim(ball, size)
             return size, edge
-        if bound == np.inf:
+        if edge == ENDLESS:
             return size, ENDLESS
-        bound = np.inf
+        edge = ENDLESS
 
 
 @helper

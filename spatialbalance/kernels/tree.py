@@ -5,10 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialbalance.arrays import Floats, Ints, SmallInts, Space
+from spatialbalance.kernels.blocks import LANES
 from spatialbalance.kernels.distance import unsigned
 from spatialbalance.kernels.jit import helper, inlined, kernel
 
-LEAF_SIZE = 16
+LEAF_SIZE = 128
+"""Large, since measuring a block of units costs less than a step through the tree."""
+
+SMALL_LEAF_SIZE = 16
+"""For kernels that measure unit by unit. Their samples follow the tree's order: keep it."""
 
 # Columns of Tree.nodes. A node's children are CHILD and CHILD + 1; a leaf has CHILD 0.
 START, STOP, PARENT, CHILD, AXIS, DEPTH = range(6)
@@ -17,7 +22,7 @@ START, STOP, PARENT, CHILD, AXIS, DEPTH = range(6)
 class Tree(NamedTuple):
     """The fixed part of the tree. Kernels know a unit by its position in `points`.
 
-    Units at one location always share a leaf, which may then exceed `LEAF_SIZE`.
+    Units at one location always share a leaf, which may then exceed its size.
     """
 
     points: Floats
@@ -37,6 +42,8 @@ class Live(NamedTuple):
     slot_of: SmallInts
     counts: SmallInts  # live units of a leaf; children that are not empty of any other node
     stack: SmallInts
+    columns: Floats  # axis, slot: the points again, laid out for `measure_block`
+    levels: SmallInts  # of the block that was measured last
 
 
 def padded(space: Space) -> Space:
@@ -50,10 +57,10 @@ def padded(space: Space) -> Space:
     )
 
 
-def build_tree(space: Space, leaf_size: int = LEAF_SIZE) -> Tree:
+def build_tree(space: Space, leaf_size: int | None = None) -> Tree:
     """Build the tree over one unit or more."""
     points, caps = padded(space)
-    size, axes = points.shape
+    (size, axes), leaf_size = points.shape, leaf_size or LEAF_SIZE
     points, source, leaf_of = points.copy(), np.arange(size), np.empty(size, np.int32)
     # The first guess at the number of nodes nearly always suffices; the second must.
     for capacity in (5 * size // leaf_size + 64, 2 * size):
@@ -162,16 +169,21 @@ def all_live(tree: Tree) -> Live:
     counts = nodes[:, STOP] - nodes[:, START]
     counts[nodes[:, CHILD] != 0] = 2
     slots = np.arange(len(tree.points), dtype=np.int32)
-    return Live(slots, slots.copy(), counts, np.empty(tree.depth + 2, np.int32))
+    columns = np.zeros((len(tree.caps), len(slots) + LANES))
+    columns[:, : len(slots)] = tree.points.T
+    stack, levels = np.empty(tree.depth + 2, np.int32), np.empty(LANES, np.int32)
+    return Live(slots, slots.copy(), counts, stack, columns, levels)
 
 
-@helper
+@inlined
 def remove(tree: Tree, live: Live, unit: int) -> None:
     """Take a live unit out of the tree."""
     node = tree.leaf_of[unit]
     live.counts[node] -= 1
-    moved = live.slots[tree.nodes[node, START] + live.counts[node]]
-    slot = live.slot_of[unit]
+    last, slot = tree.nodes[node, START] + live.counts[node], live.slot_of[unit]
+    moved = live.slots[last]
+    for axis in range(len(tree.caps)):
+        live.columns[axis, unsigned(slot)] = live.columns[axis, unsigned(last)]
     live.slots[slot], live.slot_of[moved] = moved, slot
     live.slot_of[unit] = -1
     while node > 0 and live.counts[node] == 0:

@@ -12,7 +12,7 @@ from spatialbalance.errors import InputError, number_in, warn
 from spatialbalance.gis.columns import name_rows, require_geometry
 from spatialbalance.gis.locations import locate
 from spatialbalance.kernels.fieldwork import Ground, separate
-from spatialbalance.kernels.tree import all_live, build_tree
+from spatialbalance.kernels.tree import SMALL_LEAF_SIZE, all_live, build_tree
 from spatialbalance.seeds import subseed
 from spatialbalance.surveys.probabilities import proportional
 from spatialbalance.surveys.replication import replicate
@@ -58,7 +58,7 @@ class Separation:
         if len(candidates) == 0 or self.metres == 0:
             return plan
         candidates = candidates[np.argsort(units.keys[candidates])]
-        tree = build_tree(Space.euclidean(self.points[candidates]))
+        tree = build_tree(Space.euclidean(self.points[candidates]), SMALL_LEAF_SIZE)
         rows = candidates[tree.source]
         ground = Ground(plan.probabilities[rows], self.strata.codes[rows], self.too_near**2)
         placed = units.take(rows)
