@@ -142,3 +142,9 @@ def test_a_raster_too_large_is_refused_with_the_limit_and_the_way_out():
 def test_a_file_that_is_no_raster_is_a_clear_error():
     with pytest.raises(sb.InputError, match="cannot be read as a raster"):
         at(points([[0, 0]]), DATA / "README.md")
+
+
+def test_nodata_stated_to_a_few_digits_is_still_nodata(tmp_path):
+    values = np.array([[np.finfo(np.float32).min, 2]], np.float32)
+    path = write_raster(tmp_path / "a.tif", values, UPRIGHT, nodata=-3.40282e38)
+    assert sb.frame_from_raster(path).value.tolist() == [2]

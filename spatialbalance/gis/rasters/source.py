@@ -10,8 +10,9 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pyproj
+from numpy.typing import NDArray
 
-from spatialbalance.arrays import Floats, Ints
+from spatialbalance.arrays import Flags, Floats, Ints
 from spatialbalance.errors import InputError, number_in, require_choice, whole_number
 
 Source: TypeAlias = Any
@@ -22,6 +23,7 @@ Block = tuple[int, int, int, int]
 
 _BLOCK_CELLS = 2**20
 _CACHE_BYTES = 2**26  # GDAL's own default is a twentieth of the machine's memory
+_NEAR_FLOAT_LIMIT = 3.4e38
 
 
 @dataclass(frozen=True)
@@ -136,19 +138,22 @@ class Grid:
             stored = dataset.read(band, window=window).ravel()[cells]
             values, nodata = stored.astype(np.float64), dataset.nodatavals[band - 1]
             if nodata is not None:
-                with np.errstate(over="ignore"):
-                    values[
-                        stored
-                        == (stored.dtype.type(nodata) if stored.dtype.kind == "f" else nodata)
-                    ] = np.nan
-            if not {flag.name for flag in dataset.mask_flag_enums[band - 1]} & {
-                "nodata",
-                "all_valid",
-            }:
+                values[_is_nodata(stored, nodata)] = np.nan
+            masking = {flag.name for flag in dataset.mask_flag_enums[band - 1]}
+            if masking.isdisjoint({"nodata", "all_valid"}):
                 values[dataset.read_masks(band, window=window).ravel()[cells] == 0] = np.nan
             values[np.isinf(values)] = np.nan
             rows.append(values * dataset.scales[band - 1] + dataset.offsets[band - 1])
         return np.array(rows)
+
+
+def _is_nodata(stored: NDArray[Any], nodata: float) -> Flags:
+    if stored.dtype.kind != "f":
+        return stored == nodata
+    if abs(nodata) > _NEAR_FLOAT_LIMIT:  # files often state it to fewer digits than cells hold
+        return np.abs(stored) > np.float64(_NEAR_FLOAT_LIMIT)
+    with np.errstate(over="ignore"):
+        return stored == stored.dtype.type(nodata)
 
 
 @contextmanager
