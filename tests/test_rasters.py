@@ -148,3 +148,18 @@ def test_nodata_stated_to_a_few_digits_is_still_nodata(tmp_path):
     values = np.array([[np.finfo(np.float32).min, 2]], np.float32)
     path = write_raster(tmp_path / "a.tif", values, UPRIGHT, nodata=-3.40282e38)
     assert sb.frame_from_raster(path).value.tolist() == [2]
+
+
+def test_options_that_cannot_be_honoured_are_errors():
+    with pytest.raises(sb.InputError, match="true or false, not 'no'"):
+        sb.Raster(DATA / "meuse_soil.tif", categorical="no")
+    with pytest.raises(sb.InputError, match="Leave fill out"):
+        sb.frame_from_raster(sb.Raster(DATA / "meuse_soil.tif", fill=0))
+
+
+def test_a_raster_in_a_local_crs_is_a_clear_error(tmp_path):
+    path = write_raster(tmp_path / "a.tif", VALUES, UPRIGHT)
+    with rasterio.open(path, "r+") as file:
+        file.crs = 'LOCAL_CS["mine",UNIT["metre",1]]'
+    with pytest.raises(sb.InputError, match=r"'mine'.*cannot be converted"):
+        at(on_grid(UPRIGHT, shapely.Point(1, 1)), path)

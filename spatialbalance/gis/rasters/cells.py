@@ -62,7 +62,10 @@ def frame_from_raster(
     >>> len(cells), float(cells.unit_area.iloc[0])
     (3103, 1600.0)
     """
-    with opened(as_raster(raster)) as grid:
+    raster = as_raster(raster)
+    if raster.fill is not None:
+        raise InputError("A cell with no value is no unit, and cannot be filled. Leave fill out.")
+    with opened(raster) as grid:
         area = None if mask is None else mask_in(grid, mask)
         blocks = blocks_under(grid, area)
         _require_room_by_probing(grid, blocks, area, max_units)

@@ -7,6 +7,7 @@ import pyproj
 import shapely
 
 from spatialbalance.arrays import Floats, Ints
+from spatialbalance.errors import InputError
 from spatialbalance.gis import sphere
 from spatialbalance.gis.earth import as_lists, earth_of
 from spatialbalance.gis.locations import divided
@@ -20,7 +21,13 @@ def in_grid_crs(xy: Floats, crs: pyproj.CRS | None, grid: Grid) -> Floats:
     """Reproject points. Where either CRS is unknown, they are taken to be the same."""
     if crs is None or grid.crs is None or crs == grid.crs or len(xy) == 0:
         return xy
-    transformer = pyproj.Transformer.from_crs(crs, grid.crs, always_xy=True)
+    try:
+        transformer = pyproj.Transformer.from_crs(crs, grid.crs, always_xy=True)
+    except pyproj.exceptions.ProjError as error:
+        raise InputError(
+            f"{grid.name} has the CRS {grid.crs.name!r}, to which {crs.name!r} cannot be "
+            "converted. Give the raster its true CRS."
+        ) from error
     return np.column_stack(transformer.transform(*as_lists(xy)))
 
 
@@ -46,9 +53,8 @@ def at_points(grid: Grid, xy: Floats, crs: pyproj.CRS | None, bilinear: bool) ->
     if turn is not None and np.isclose(abs(grid.matrix[0, 0]) * grid.width, turn):
         around[:, 0] %= grid.width
     values = at_cells(grid, np.vstack([own, around])).reshape(-1, 5, len(xy))
-    weights = np.prod(1 - np.abs(positions - 0.5 - first - steps), axis=2) * ~np.isnan(
-        values[:, 1:]
-    )
+    nearness = np.prod(1 - np.abs(positions - 0.5 - first - steps), axis=2)
+    weights = nearness * ~np.isnan(values[:, 1:])
     with np.errstate(invalid="ignore"):
         means = np.nansum(values[:, 1:] * weights, axis=1) / weights.sum(axis=1)
     return np.where(np.isnan(values[:, 0]), np.nan, means)

@@ -55,6 +55,8 @@ class Raster:
         require_choice("method", self.method, ["nearest", "bilinear"])
         if self.band is not None:
             whole_number(self.band, "band")
+        if self.categorical not in (None, True, False):
+            raise InputError(f"categorical must be true or false, not {self.categorical!r}.")
         if self.fill is not None and self.fill != "nearest":
             number_in(self.fill, "fill, unless it is 'nearest',", -1e300, 1e300)
 
