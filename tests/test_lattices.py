@@ -97,3 +97,13 @@ def test_awkward_polygons_end_promptly():
         sb.frame_from_area(table(shapely.box(0, 0, 1e6, 1e6), crs=None), 1)
     with pytest.raises(sb.InputError, match="no polygon"):
         sb.frame_from_area(table(sliver.exterior, crs=None))
+
+
+def test_the_gap_between_the_lines_of_a_collection_gets_no_points():
+    two = shapely.MultiLineString([[(0, 0), (10, 0)], [(100, 0), (110, 0)]])
+    assert len(sb.frame_from_lines(table(shapely.GeometryCollection([two]), crs=None), 1)) == 20
+
+
+def test_an_area_column_cannot_stand_in_for_the_length():
+    with pytest.raises(sb.InputError, match="already has 'unit_area'"):
+        sb.frame_from_lines(table(shapely.LineString([(0, 0), (9, 0)])).assign(unit_area=5))

@@ -134,7 +134,9 @@ def frame_from_lines(
         stands for, by which `estimate` weighs values.
     """
     parents, shapes, earth = _parents(lines, "lines", 1, UNIT_LEN)
-    parts, owners = shapely.get_parts(shapes, return_index=True)
+    members, owners = shapely.get_parts(shapes, return_index=True)
+    parts, member_of = shapely.get_parts(members, return_index=True)  # a collection may nest
+    owners = owners[member_of]
     if earth is not None:
         plain = ~sphere.jumps_the_cut(parts, earth)
         parts[plain] = divided(parts[plain], earth, degrees=0.05)
@@ -171,7 +173,8 @@ def _parents(
 ) -> tuple[gpd.GeoDataFrame, Shapes, Earth | None]:
     """Give the table, its shapes, and the Earth if the CRS's own plane is not true to measure."""
     parents = as_table(given, None, argument)
-    require_free_columns(parents, [POINT_ID, measure], None)
+    # An estimate would take a line's unit_area for what its points stand for.
+    require_free_columns(parents, dict.fromkeys([POINT_ID, measure, UNIT_AREA]), None)
     shapes = shapely.force_2d(np.asarray(parents.geometry.array))
     earth = locate(parents.geometry).earth or earth_of(parents.crs)
     refuse_rows(
