@@ -134,6 +134,8 @@ def test_vector_files_of_other_programs_give_the_same_sites(meuse, tmp_path, end
         ("a,wkt\n1,POINT (1 2\n", "not whole WKT"),
         ('x,y\n1,2\n3,"4\n5,6\n', "unclosed quote"),
         ("\n\n", "is empty"),
+        ("name,x,y\na,1,2\nb,3,4\nLake 5, 6,7,8\n", "more values than the header.*Lake 5"),
+        ('"x","y","v"\n"1",10,20,30\n"2",11,21,31\n', "more values than the header"),
     ],
 )
 def test_what_is_ambiguous_or_wrong_gets_a_message_with_the_cause(tmp_path, content, message):
@@ -166,3 +168,9 @@ def test_no_feature_of_a_geojson_file_is_passed_over(meuse, tmp_path):
     (tmp_path / "a.geojson").write_text(meuse[:4].to_json().replace('"Feature"', '"feature"', 1))
     with pytest.raises(sb.InputError, match="lists 4 features, and only 3"):
         sb.read_frame(tmp_path / "a.geojson")
+
+
+def test_rows_lost_between_stray_quotes_are_noticed(tmp_path):
+    (tmp_path / "a.csv").write_text('x,y,note\n1,1,wet\n2,2,"\n3,3,"\n4,4,dry\n')
+    with pytest.warns(sb.SamplingWarning, match="stray quote"):
+        sb.read_frame(tmp_path / "a.csv")

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from spatialbalance.errors import InputError, warn
+from spatialbalance.errors import InputError, counted, warn
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -43,19 +43,47 @@ def read_text_table(path: Path, encoding: str | None) -> tuple[pd.DataFrame, str
             offsets.append(stream.tell())
         first = header_row(rows, path.name)
         stream.seek(offsets[first])
-        return pd.read_csv(
+        cells = pd.read_csv(
             stream,
             sep=separator,
             names=range(max(map(len, rows[first:]))),
             dtype=str,
             keep_default_na=False,
             skipinitialspace=True,
-        ), separator
+        )
     except (pd.errors.ParserError, csv.Error) as error:
         raise InputError(
             f"{path.name} is not a regular table: {str(error).split('error: ')[-1].strip()}. Look "
             "there for an unclosed quote, or for a separator inside a value with no quotes."
         ) from error
+    _refuse_long_rows(cells, len(rows[first]), separator, path.name)
+    if '"' in text:
+        _warn_of_quoted_rows(cells, len(rows[first]), separator, path.name)
+    return cells, separator
+
+
+def _refuse_long_rows(cells: pd.DataFrame, width: int, separator: str, name: str) -> None:
+    """Refuse values beyond the header's end, as those before them may be in the wrong columns."""
+    beyond = cells.iloc[:, width:].fillna("").map(str.strip).ne("").any(axis=1)
+    if beyond.any():
+        row = separator.join(cells[beyond].iloc[0].dropna())
+        raise InputError(
+            f"{name} has more values than the header has names in "
+            f"{counted(beyond.sum(), 'row')}, such as {row[:80]!r}. Name every column, and put "
+            f"quotes around a value that holds {separator!r}."
+        )
+
+
+def _warn_of_quoted_rows(cells: pd.DataFrame, width: int, separator: str, name: str) -> None:
+    """Notice whole rows between two stray quotes, such as ditto marks."""
+    for _, values in cells.items() if width > 1 else ():
+        for value in values[values.str.contains("\n", regex=False, na=False)]:
+            if value.count(separator) == value.count("\n") * (width - 1):
+                warn(
+                    f"{name}: the value {value[:60]!r} seems to hold whole rows, which are then "
+                    "no units. Look there for a stray quote."
+                )
+                return
 
 
 def decoded(content: bytes, encoding: str | None, name: str) -> str:
