@@ -57,6 +57,13 @@ VARIANTS = {
     "stated separator": ("sep=|\n" + text("|")).encode(),
     "title": ("Plots, as of May\n\n" + text()).encode(),
     "title from a spreadsheet": ("Plots;;;;\n;;;;\n" + text(";") + ";;;;\n").encode(),
+    "title as wide as the table": ("Plots,Meuse,May,by Ann,\n" + text()).encode(),
+    "notes with no name": text(
+        rows=[[*ROWS[0], *[""] * 3], *([*r, *"abc"] for r in ROWS[1:])]
+    ).encode(),
+    "units in the header": text(
+        rows=[["id", "name", "X (m)", "Y [m]", "plot size"], *ROWS[1:]]
+    ).encode(),
     "empty rows": text(end="\n\n").encode(),
     "trailing separators": text(end=",,\n").encode(),
     "header": text(rows=[[" ID ", "Name", "X", " Y", "Plot_Size"], *ROWS[1:]]).encode(),
@@ -134,6 +141,7 @@ def test_vector_files_of_other_programs_give_the_same_sites(meuse, tmp_path, end
         ("a,wkt\n1,POINT (1 2\n", "not whole WKT"),
         ('x,y\n1,2\n3,"4\n5,6\n', "unclosed quote"),
         ("\n\n", "is empty"),
+        ("id,x,y\n1,5,25,50,75\n2,5,35,50,85\n", "more values than the header"),
         ("name,x,y\na,1,2\nb,3,4\nLake 5, 6,7,8\n", "more values than the header.*Lake 5"),
         ('"x","y","v"\n"1",10,20,30\n"2",11,21,31\n', "more values than the header"),
     ],

@@ -1,5 +1,7 @@
 """Finding a table's geometry: in a column of WKT, or in two of coordinates."""
 
+import re
+from collections.abc import Iterable
 from typing import Any
 
 import geopandas as gpd
@@ -19,6 +21,17 @@ _DEGREES = (
 )
 _PLANAR = (["x", "xcoord", "easting", "pointx"], ["y", "ycoord", "northing", "pointy"])
 _WKT = r"(?i)(MULTI)?(POINT|LINESTRING|POLYGON|GEOMETRYCOLLECTION)\s*(Z|M|ZM)?\s*(\(|EMPTY)"
+
+
+def _axis_name(name: object) -> str:
+    """Drop case, spacing and a unit in brackets, as in 'Easting (m)'."""
+    return re.sub(r"[(\[].*[)\]]$", "", loosely(name))
+
+
+def names_coordinates(names: Iterable[str]) -> bool:
+    """Say whether two of these names are those of a pair of coordinates."""
+    found = set(map(_axis_name, names))
+    return any(found & set(xs) and found & set(ys) for xs, ys in (_DEGREES, _PLANAR))
 
 
 def parse_crs(crs: Any) -> pyproj.CRS:
@@ -49,7 +62,7 @@ def with_geometry(
             )
         x, y = pair
     xy = np.column_stack([_coordinates(table, x, "x"), _coordinates(table, y, "y")])
-    named_degrees = {loosely(x), loosely(y)} <= {*_DEGREES[0], *_DEGREES[1]}
+    named_degrees = {_axis_name(x), _axis_name(y)} <= {*_DEGREES[0], *_DEGREES[1]}
     if crs is None and named_degrees and len(xy):
         if _are_degrees(xy):
             crs = pyproj.CRS(4326)
@@ -94,7 +107,10 @@ def _wkt_column(table: pd.DataFrame, origin: str) -> str | None:
 def _pair(
     table: pd.DataFrame, names: tuple[list[str], list[str]], origin: str
 ) -> tuple[str, str] | None:
-    xs, ys = ([name for name in table.columns if loosely(name) in axis] for axis in names)
+    for spelling in (loosely, _axis_name):  # x and y go before 'x (error)'
+        xs, ys = ([name for name in table.columns if spelling(name) in axis] for axis in names)
+        if xs and ys:
+            break
     if xs and ys and len(xs + ys) > 2:
         raise InputError(
             f"{origin} may have its coordinates in {listing(xs + ys)}. Choose x and y."

@@ -12,6 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from spatialbalance.errors import InputError, counted, warn
+from spatialbalance.gis.files.places import names_coordinates
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -119,12 +120,17 @@ def _evenness(text: str, separator: str) -> tuple[float, bool]:
 
 
 def header_row(rows: Sequence[Sequence[str]], name: str) -> int:
-    """Find the header below any title: the first row that is about as full as the table."""
+    """Find the header below any title: it names coordinates, or is about as full as the table."""
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
     if not any(filled):
         raise InputError(f"{name} is empty.")
     full = [row for row, count in zip(rows, filled, strict=True) if count > max(filled) / 2]
     width = min(max(filled), Counter(map(len, full)).most_common(1)[0][0])
+    for k, row in enumerate(rows):
+        if names_coordinates(row):
+            return k
+        if sum(bool(re.fullmatch(r"[-+]?[0-9][0-9.,]*", cell)) for cell in row) > 1:
+            break  # the values have begun
     # A header may lack one name, as over a column of row numbers.
     least = max(min(width, 2), width - 1 if width < 6 else 0.7 * width)
     for k, row in enumerate(rows):
