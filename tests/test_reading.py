@@ -156,6 +156,8 @@ def test_degrees_are_known_by_name_unless_the_values_say_otherwise(tmp_path):
     (tmp_path / "a.csv").write_text("Latitude,Longitude\n52.1,5.2\n51.9,4.4\n")
     frame = sb.read_frame(tmp_path / "a.csv")
     assert (frame.crs, frame.geometry[0].wkt) == (4326, "POINT (5.2 52.1)")
+    with pytest.raises(sb.InputError, match="hold degrees"):
+        sb.read_frame(tmp_path / "a.csv", crs=32631)
     with pytest.warns(sb.SamplingWarning, match="do not look like degrees"):
         assert sb.read_frame(DATA / "wheat.csv").crs is None
 

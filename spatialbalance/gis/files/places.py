@@ -71,6 +71,11 @@ def with_geometry(
                 f"{origin}: the values of {x!r} and {y!r} do not look like degrees, so they are "
                 "taken as planar, with no CRS. If they have one, give it, as in crs=4326."
             )
+    elif crs is not None and crs.is_projected and named_degrees and _are_degrees(xy):
+        raise InputError(
+            f"{origin}: {x!r} and {y!r} hold degrees, and the CRS {crs.name!r} is projected. "
+            "Leave crs out; to convert the frame, use its to_crs method."
+        )
     points = gpd.points_from_xy(*xy.T)
     points[np.isnan(xy).any(axis=1)] = None
     if "geometry" in table.columns:
