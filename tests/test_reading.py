@@ -184,3 +184,13 @@ def test_rows_lost_between_stray_quotes_are_noticed(tmp_path):
     (tmp_path / "a.csv").write_text('x,y,note\n1,1,wet\n2,2,"\n3,3,"\n4,4,dry\n')
     with pytest.warns(sb.SamplingWarning, match="stray quote"):
         sb.read_frame(tmp_path / "a.csv")
+
+
+def test_a_users_column_is_not_taken_for_ours_unless_the_table_is_a_sample(tmp_path):
+    (tmp_path / "a.csv").write_text("Unit Area,Site Use\n5,farm\n")
+    assert list(sb.read_frame(tmp_path / "a.csv")) == ["Unit Area", "Site Use"]
+    (tmp_path / "a.csv").write_text("Incl Prob,SELECTED\n0.5,true\n")
+    assert list(sb.read_frame(tmp_path / "a.csv")) == ["incl_prob", "selected"]
+    result = sb.sample(pd.DataFrame({"Unit Area": [5, 6]}), 1, "srs")
+    sb.write_sample(result, tmp_path / "b.csv")
+    assert list(sb.read_frame(tmp_path / "b.csv")) == list(result)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from spatialbalance.errors import InputError, listing, require_choice
 from spatialbalance.gis.columns import loosely
-from spatialbalance.record import OWN_COLUMNS
+from spatialbalance.record import INCL_PROB, OWN_COLUMNS
 
 _MISSING = ["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null"]
 _SPACES = " \u00a0\u202f\u2009'\u2019"  # as between thousands
@@ -23,14 +23,18 @@ def _number(decimal: str, thousands: str) -> str:
 _NUMBERS = {".": _number(".", ","), ",": _number(",", ".")}
 
 
-def named(cells: pd.DataFrame, origin: str) -> pd.DataFrame:
-    """Take the first row for the names, and drop the rows and nameless columns that are empty."""
+def named(cells: pd.DataFrame, kept: Collection[str], origin: str) -> pd.DataFrame:
+    """Take the first row for the names, and drop the rows and nameless columns that are empty.
+
+    A sample's own columns get their usual spelling, but for the names in `kept`.
+    """
     cells = cells.fillna("")
     filled = cells.apply(lambda values: values.str.strip() != "")
     cells = cells.loc[filled.any(axis=1), filled.any(axis=0)]
-    own = {loosely(name): name for name in OWN_COLUMNS}
     names = [" ".join(name.split()) or f"column_{k}" for k, name in enumerate(cells.iloc[0], 1)]
-    names = [own.get(loosely(name), name) for name in names]
+    if loosely(INCL_PROB) in map(loosely, names):  # a sample, whose header may have been retyped
+        own = {loosely(name): name for name in OWN_COLUMNS if name not in names}
+        names = [name if name in kept else own.get(loosely(name), name) for name in names]
     if all(re.fullmatch(r"[-+]?\d*[.,]?\d+", name) for name in names):
         raise InputError(f"{origin} starts with numbers, not with a header. Name its columns.")
     if repeated := {name for name in names if names.count(name) > 1}:

@@ -146,8 +146,9 @@ def _read_table(
         cells, separator = read_text_table(path, encoding)
     if side:
         cells = cells.apply(unguarded)
-    table = columns.named(cells, path.name)
-    text = [column["stored"] for column in side.get("columns", []) if column["kind"] == "text"]
+    kinds = {column["stored"]: column["kind"] for column in side.get("columns", [])}
+    table = columns.named(cells, kinds, path.name)
+    text = [name for name, kind in kinds.items() if kind == "text"]
     return columns.typed(table, separator, decimal or (None if separator else "."), text, path.name)
 
 
