@@ -109,7 +109,7 @@ class SpatiallyBalancedSample(core.QgsProcessingAlgorithm):
         """Write the features as QGIS sees them: filtered, selected or not yet saved."""
         source, path = self.parameterAsSource(parameters, "INPUT", context), folder / "frame.gpkg"
         options = core.QgsVectorFileWriter.SaveVectorOptions()
-        options.layerOptions = ["FID=spatialbalance_row"]  # keeps a field named fid as a column
+        options.layerOptions = ["FID=fid_0"]  # keeps a field named fid as a column
         writer = core.QgsVectorFileWriter.create(
             str(path),
             source.fields(),

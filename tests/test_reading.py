@@ -194,3 +194,27 @@ def test_a_users_column_is_not_taken_for_ours_unless_the_table_is_a_sample(tmp_p
     result = sb.sample(pd.DataFrame({"Unit Area": [5, 6]}), 1, "srs")
     sb.write_sample(result, tmp_path / "b.csv")
     assert list(sb.read_frame(tmp_path / "b.csv")) == list(result)
+
+
+def test_a_geopackages_key_is_a_column_if_the_user_named_it(meuse, tmp_path):
+    meuse[5:9].to_file(tmp_path / "a.gpkg", FID="site")
+    assert sb.read_frame(tmp_path / "a.gpkg").site.to_dict() == {0: 6, 1: 7, 2: 8, 3: 9}
+
+
+@pytest.mark.parametrize("srid", [0, -1])
+def test_an_undefined_crs_is_none(meuse, tmp_path, srid):
+    meuse.to_file(tmp_path / "a.gpkg", SRID=srid)
+    assert sb.read_frame(tmp_path / "a.gpkg").crs is None
+    assert sb.read_frame(tmp_path / "a.gpkg", crs=28992).crs == 28992
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_shapefile_that_states_no_encoding_keeps_its_accents(meuse, tmp_path, encoding):
+    meuse[:1].assign(name="Étang").to_file(tmp_path / "a.shp", encoding=encoding)
+    (tmp_path / "a.cpg").unlink()
+    assert sb.read_frame(tmp_path / "a.shp").name.item() == "Étang"
+
+
+def test_a_label_in_geojson_is_not_taken_for_a_date(meuse, tmp_path):
+    meuse[:1].assign(label="2024/01/02").to_file(tmp_path / "a.geojson")
+    assert sb.read_frame(tmp_path / "a.geojson").label.item() == "2024/01/02"

@@ -2,8 +2,10 @@
 
 import json
 import os
+import re
 import warnings
 import zipfile
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -29,6 +31,9 @@ WORKBOOK = {".xlsx", ".xlsm"}
 PARQUET = {".parquet", ".geoparquet"}
 RASTER = {".tif", ".tiff", ".img", ".asc", ".jp2", ".nc", ".vrt"}
 _VECTOR = {".gpkg", ".shp", ".zip", ".geojson", ".json", ".fgb", ".kml", ".kmz", ".gdb"}
+
+# How QGIS and R say in a GeoPackage that a layer has no CRS.
+_NO_CRS = {"undefined geographic srs", "undefined cartesian srs"}
 
 _MOST_TEXT_BYTES = 2**30  # text is parsed whole, and takes several times its size
 _MOST_UNPACKED_BYTES = 2**33
@@ -182,7 +187,7 @@ def _read_layer(
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Measured \\(M\\)")
             warnings.filterwarnings("ignore", "Non-conformant content.*successfully parsed")
-            frame = pyogrio.read_dataframe(source, layer=layer, encoding=encoding)
+            frame = _read_features(source, layer, encoding, described)
     except (DataSourceError, DataLayerError, zipfile.BadZipFile) as error:
         parts = " A Shapefile needs its .shx and .dbf beside it." * (path.suffix.lower() == ".shp")
         raise InputError(f"{path.name} cannot be read: {error}{parts}") from error
@@ -191,6 +196,8 @@ def _read_layer(
             f"The text in {path.name} cannot be decoded ({error}). Give its encoding, such as "
             "encoding='cp1252'."
         ) from error
+    if isinstance(frame, gpd.GeoDataFrame) and frame.crs and frame.crs.name.lower() in _NO_CRS:
+        frame = frame.set_crs(None, allow_override=True)
     if described["driver"] == "GeoJSON":
         _require_every_feature(path, len(frame))
     if "KML" in described["driver"]:
@@ -199,6 +206,22 @@ def _read_layer(
     if KEY in (metadata := described["layer_metadata"] or {}):
         frame.attrs[KEY] = parse_record(metadata[KEY], path.name)
     return frame
+
+
+def _read_features(
+    source: str | Path, layer: str, encoding: str | None, described: dict[str, Any]
+) -> pd.DataFrame:
+    key = described["fid_column"]
+    # GDAL hides a table's key. Under any name but its own default, that is the user's id.
+    has_id = not re.fullmatch(r"(fid(_[0-9]+)?)?", key) and key not in described["fields"]
+    options = {"layer": layer, "fid_as_index": has_id}
+    if described["driver"] == "GeoJSON":  # which would take a label like 2024/1/2 for a date
+        options["DATE_AS_STRING"] = "YES"
+    if encoding is None and described["encoding"] == "ISO-8859-1":  # a Shapefile that states none
+        with suppress(UnicodeError):
+            return pyogrio.read_dataframe(source, encoding="utf-8", **options)
+    frame = pyogrio.read_dataframe(source, encoding=encoding, **options)
+    return frame.reset_index(names=key) if has_id else frame
 
 
 def _require_every_feature(path: Path, count: int) -> None:
