@@ -170,3 +170,34 @@ def test_a_waypoint_lies_on_its_unit(tmp_path):
     )
     sb.write_sample(sb.sample(gpd.GeoDataFrame(geometry=rings), 4), tmp_path / "a.gpx")
     assert gpd.read_file(tmp_path / "a.gpx", layer="waypoints").within(rings).all()
+
+
+@pytest.mark.parametrize("ending", ["geojson", "fgb"])
+def test_a_file_converted_in_place_has_its_new_crs(result, tmp_path, ending):
+    path = tmp_path / f"a.{ending}"
+    sb.write_sample(result, path)
+    gpd.read_file(path).to_crs(4326).to_file(path)
+    assert sb.read_frame(path).crs == 4326
+
+
+@pytest.mark.filterwarnings("ignore:A Shapefile cuts")
+@pytest.mark.parametrize("crs", ["+proj=laea +lat_0=51 +lon_0=5", "ESRI:54009", 4258, 4326])
+@pytest.mark.parametrize("ending", ["geojson", "fgb", "zip"])
+def test_any_crs_comes_back(result, tmp_path, ending, crs):
+    sb.write_sample(result.to_crs(crs), tmp_path / f"a.{ending}")
+    assert sb.read_frame(tmp_path / f"a.{ending}").crs == crs
+
+
+def test_a_csv_with_no_wkt_has_the_places_that_its_columns_give(result, tmp_path):
+    sb.write_sample(result, tmp_path / "a.csv")
+    pd.read_csv(tmp_path / "a.csv").drop(columns="wkt").to_csv(tmp_path / "a.csv", index=False)
+    saved = sb.read_frame(tmp_path / "a.csv")
+    assert (saved.crs, saved.attrs) == (4326, result.attrs)
+    sb.write_sample(sb.sample(pd.DataFrame({"a": [1, 2]}), 1, "srs"), tmp_path / "b.csv")
+    assert sb.read_frame(tmp_path / "b.csv", x="a", y="a").geometry[1] == shapely.Point(2, 2)
+
+
+def test_the_record_is_found_through_a_link(result, tmp_path):
+    sb.write_sample(result, tmp_path / "a.csv")
+    (tmp_path / "latest.csv").symlink_to("a.csv")
+    assert sb.read_frame(tmp_path / "latest.csv").attrs == result.attrs

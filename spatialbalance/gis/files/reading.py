@@ -12,6 +12,7 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 import pyogrio
+import pyproj
 from pandas.api.types import is_string_dtype
 from pyogrio.errors import DataLayerError, DataSourceError
 
@@ -89,7 +90,7 @@ def read_frame(
     else:
         frame = _read_layer(path, layer, encoding, max_units)
     if side:
-        frame = _as_saved(frame, side, suffix)
+        frame = _as_saved(frame, side, path)
     elif suffix in (".kml", ".kmz"):  # whose values are often all text
         texts = frame.loc[:, frame.dtypes.map(is_string_dtype)].fillna("")
         frame = frame.assign(**columns.typed(texts, "", decimal or ".", [], path.name))
@@ -97,8 +98,10 @@ def read_frame(
         if x is not None or y is not None:
             raise InputError(f"{path.name} has a geometry of its own. Leave x and y out.")
         frame = _with_crs(frame, crs, path.name)
-    elif KEY not in frame.attrs:
-        frame = places.with_geometry(frame, crs, x, y, path.name)
+    # A sample that was drawn with no geometry gets one only on request.
+    elif KEY not in frame.attrs or "wkt" in side or any(v is not None for v in (x, y, crs)):
+        attrs, frame = frame.attrs, places.with_geometry(frame, crs, x, y, path.name)
+        frame.attrs = attrs
     return frame
 
 
@@ -268,16 +271,28 @@ def _choose_layer(source: str | Path, layer: str | None, name: str) -> str:
     return layer
 
 
-def _as_saved(frame: pd.DataFrame, side: Side, suffix: str) -> pd.DataFrame:
+def _as_saved(frame: pd.DataFrame, side: Side, path: Path) -> pd.DataFrame:
+    suffix = path.suffix.lower()
     if suffix in TEXT and side.get("wkt") in frame.columns:
         frame = places.from_wkt(frame, side["wkt"], side["crs"])
     elif isinstance(frame, gpd.GeoDataFrame) and suffix == ".kml":
         frame = frame.set_geometry(frame.geometry.force_2d()).to_crs(side["crs"])
-    elif isinstance(frame, gpd.GeoDataFrame) and suffix != ".shp":  # a .prj is more recent, if any
+    elif isinstance(frame, gpd.GeoDataFrame) and _lacks_its_crs(path, side["crs"]):
         frame = frame.set_crs(side["crs"], allow_override=True)
-    frame = restored(frame.drop(columns=side.get("added", []), errors="ignore"), side)
+    if isinstance(frame, gpd.GeoDataFrame):  # or else the added coordinates are all that is left
+        frame = frame.drop(columns=side.get("added", []), errors="ignore")
+    frame = restored(frame, side)
     frame.attrs = {KEY: side["record"]} if side["record"] else {}
     return frame
+
+
+def _lacks_its_crs(path: Path, crs: pyproj.CRS | None) -> bool:
+    """Say whether GeoJSON could not name its CRS. A file that has one may have been converted."""
+    if path.suffix.lower() not in (".geojson", ".json"):
+        return False
+    with path.open("rb") as file:
+        head = file.read(4096).partition(b'"features"')[0]
+    return b'"crs"' not in head and (crs is None or "id" not in crs.to_json_dict())
 
 
 def _with_crs(frame: gpd.GeoDataFrame, crs: Any, name: str) -> gpd.GeoDataFrame:

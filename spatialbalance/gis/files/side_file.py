@@ -17,6 +17,7 @@ Side = dict[str, Any]
 
 def side_path(path: Path) -> Path:
     """Name the side file of a file."""
+    path = path.resolve()  # it lies beside the file, not beside a link to it
     return path.with_name(f"{path.name}.{KEY}.json")
 
 
