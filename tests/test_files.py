@@ -201,3 +201,21 @@ def test_the_record_is_found_through_a_link(result, tmp_path):
     sb.write_sample(result, tmp_path / "a.csv")
     (tmp_path / "latest.csv").symlink_to("a.csv")
     assert sb.read_frame(tmp_path / "latest.csv").attrs == result.attrs
+
+
+@pytest.mark.parametrize("ending", READ_BACK)
+def test_long_ids_keep_every_digit_and_text_stays_text(meuse, tmp_path, ending):
+    columns = {
+        "signed": [2**62 + 1, -(2**62) - 1, 3],
+        "unsigned": pd.array([2**64 - 1, 2, 3], "uint64"),
+        "gaps": pd.array([2**58 + 1, None, 3], "Int64"),
+        "huge": [10**30 + 1, 2, 3],
+        "sparse": pd.arrays.SparseArray([0, 0, 3]),
+        "text": ["[1,2]", "[3]", "[4]"],
+        "clock": ["12:30", "13:30", "14:30"],
+    }
+    frame = meuse[["geometry"]][:3].assign(**columns)
+    sb.write_sample(frame, tmp_path / f"a.{ending}")
+    saved = sb.read_frame(tmp_path / f"a.{ending}")
+    for name in columns:
+        assert list(map(str, saved[name].dropna())) == list(map(str, frame[name].dropna()))

@@ -57,7 +57,14 @@ def typed(
     for name, values in present.items():
         if readings[name]:
             mark = _mark_of(values, readings[name], decimal, separator, origin)
-            columns[name] = _numbers(values, mark).reindex(table.index)
+            numbers = _numbers(values, mark)
+            if (
+                numbers.dtype == np.int64
+                and len(numbers) < len(table)
+                and numbers.abs().max() > 2**53
+            ):
+                numbers = numbers.astype("Int64")  # gaps would make floats of them, and round them
+            columns[name] = numbers.reindex(table.index)
         elif len(values) == len(table) and values.str.lower().isin(["true", "false"]).all():
             columns[name] = values.str.lower() == "true"
         else:

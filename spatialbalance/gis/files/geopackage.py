@@ -9,7 +9,7 @@ import geopandas as gpd
 import pyogrio
 
 from spatialbalance.errors import InputError
-from spatialbalance.gis.files.tables import free_name
+from spatialbalance.gis.files.tables import free_name, long_integers_as_text
 
 CELLS_KEY = "spatialbalance_cells_of"
 """Marks a layer of Voronoi cells, in its metadata."""
@@ -69,7 +69,7 @@ def write_layers(layers: list[Layer], path: Path, draft: Path) -> None:
         # A user's column named fid would become the key, and lose its order or be refused.
         geometry = free_name("geom", table.columns.drop(table.geometry.name))
         pyogrio.write_dataframe(
-            table,
+            long_integers_as_text(table, holds_int64=True),
             draft,
             layer=name,
             driver="GPKG",

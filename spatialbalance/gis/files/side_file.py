@@ -78,8 +78,9 @@ def _converted(values: pd.Series, kind: str) -> pd.Series:
             values = values.str.lower().replace({"true": "1", "false": "0"})
         if kind == "number":
             return values.mask(values == "").astype(float)
-        whole = pd.to_numeric(values.mask(values == "")).astype("Int64")
+        whole = pd.to_numeric(values.mask(values == "").dropna())  # gaps would make floats of them
+        whole = whole.astype("UInt64" if whole.dtype == "uint64" else "Int64").reindex(values.index)
         whole = whole.astype("boolean") if kind == "flag" else whole
-        return whole if whole.hasnans else whole.astype(bool if kind == "flag" else "int64")
+        return whole if whole.hasnans else whole.astype(whole.dtype.numpy_dtype)
     except (ValueError, TypeError):  # the user has since typed something else there
         return values

@@ -43,18 +43,32 @@ def storable(result: pd.DataFrame, geometry: gpd.GeoSeries | None) -> pd.DataFra
     return gpd.GeoDataFrame(columns, geometry=str(geometry.name))
 
 
+def long_integers_as_text(table: gpd.GeoDataFrame, holds_int64: bool) -> gpd.GeoDataFrame:
+    """Keep every digit of ids, such as S2 cells, that would come back from GDAL as floats."""
+    texts = {}
+    for name, values in table.items():
+        limit = 2**63 - 1 if holds_int64 and not values.hasnans else 2**53
+        if types.is_integer_dtype(values) and not values.dropna().between(-limit, limit).all():
+            texts[name] = values.astype("string")
+    return table.assign(**texts)
+
+
 def _plain(values: pd.Series) -> pd.Series:
     if values.dtype.name == "geometry":
         return gpd.GeoSeries(values).to_wkt(rounding_precision=-1)
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.astype(object).infer_objects()
+    if isinstance(values.dtype, pd.SparseDtype):
+        values = values.sparse.to_dense()
     if values.dtype == np.float16:
         return values.astype(np.float32)
     kind = types.infer_dtype(values)
     if kind in ("string", "empty", "datetime64") or values.dtype.kind in "biuf":
         return values
     if kind in ("integer", "floating", "mixed-integer-float", "boolean"):
-        return values.infer_objects().convert_dtypes()
+        converted = values.infer_objects().convert_dtypes()
+        if converted.dtype != object:  # as it still is for integers beyond 64 bits
+            return converted
     return values.astype(object).map(_as_text, na_action="ignore")
 
 

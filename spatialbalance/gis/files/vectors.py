@@ -13,7 +13,7 @@ from pandas.api import types
 from spatialbalance.errors import InputError, listing, warn
 from spatialbalance.gis.files.gpx import NOT_XML
 from spatialbalance.gis.files.side_file import write_side
-from spatialbalance.gis.files.tables import free_name
+from spatialbalance.gis.files.tables import free_name, long_integers_as_text
 from spatialbalance.record import OWN_COLUMNS, Record
 
 KML_FIELDS = {
@@ -27,9 +27,10 @@ def write_vectors(table: gpd.GeoDataFrame, record: Record, path: Path, labels: l
     """Write GeoJSON, FlatGeobuf, KML or a Shapefile, which may be zipped."""
     suffix, names = path.suffix.lower(), table.columns.drop(table.geometry.name)
     stored, added = {name: name for name in names}, []
+    exact = long_integers_as_text(table, holds_int64=False)
     if suffix in (".shp", ".zip"):
         stored = _short_names(names)
-        _write_shapefile(table.rename(columns=stored), path)
+        _write_shapefile(exact.rename(columns=stored), path)
     elif suffix == ".kml":
         for name in names:
             stored[name] = free_name(
@@ -45,9 +46,11 @@ def write_vectors(table: gpd.GeoDataFrame, record: Record, path: Path, labels: l
         pyogrio.write_dataframe(placed, path, driver="KML", layer="sample")
         added = ["Name", "id"]
     elif suffix == ".fgb":  # its spatial index would reorder the rows
-        pyogrio.write_dataframe(table, path, promote_to_multi=False, SPATIAL_INDEX="NO")
+        pyogrio.write_dataframe(exact, path, promote_to_multi=False, SPATIAL_INDEX="NO")
     else:
-        pyogrio.write_dataframe(table, path, driver="GeoJSON", SIGNIFICANT_FIGURES=17)
+        pyogrio.write_dataframe(
+            exact, path, driver="GeoJSON", SIGNIFICANT_FIGURES=17, AUTODETECT_JSON_STRINGS="NO"
+        )
     write_side(path, table, record, stored, added=added)
 
 
