@@ -219,3 +219,43 @@ def test_long_ids_keep_every_digit_and_text_stays_text(meuse, tmp_path, ending):
     saved = sb.read_frame(tmp_path / f"a.{ending}")
     for name in columns:
         assert list(map(str, saved[name].dropna())) == list(map(str, frame[name].dropna()))
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("new!a.gpkg", "cannot have '!'"),
+        ("a;b.fgb", "';' in its name"),
+        ("A.SHP", "lower case"),
+        ("layer_styles.gpkg", "reserves the layer name"),
+    ],
+)
+def test_a_name_under_which_another_file_would_be_written_is_refused(
+    result, tmp_path, monkeypatch, name, message
+):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(sb.InputError, match=message):
+        sb.write_sample(result, name)
+    assert not list(tmp_path.iterdir())
+
+
+def test_another_file_is_never_read_in_place_of_the_one_named(meuse, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    meuse.to_file("a.gpkg")
+    (tmp_path / "new!a.gpkg").touch()
+    with pytest.raises(sb.InputError, match="cannot have '!'"):
+        sb.read_frame("new!a.gpkg")
+
+
+def test_an_empty_file_and_a_layer_in_another_case_are_replaced(result, tmp_path):
+    (tmp_path / "a.gpkg").touch()
+    sb.write_sample(result, tmp_path / "a.gpkg", layer="Sites", overwrite=True)
+    sb.write_sample(result, tmp_path / "a.gpkg", layer="sites", sites_only=True, overwrite=True)
+    assert len(sb.read_frame(tmp_path / "a.gpkg")) == 30
+
+
+def test_a_tilde_is_the_home_folder(result, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("USERPROFILE", str(tmp_path))
+    sb.write_sample(result, "~/a.csv")
+    assert len(sb.read_frame("~/a.csv")) == 155

@@ -19,7 +19,7 @@ from spatialbalance.gis.files import geopackage, styles
 from spatialbalance.gis.files.atomic import replacing, require_writable
 from spatialbalance.gis.files.delimited import write_csv
 from spatialbalance.gis.files.gpx import write_gpx
-from spatialbalance.gis.files.reading import PARQUET
+from spatialbalance.gis.files.reading import PARQUET, require_plain_path
 from spatialbalance.gis.files.tables import storable
 from spatialbalance.gis.files.vectors import write_vectors
 from spatialbalance.gis.locations import visiting_places, wgs84
@@ -73,7 +73,7 @@ def write_sample(
     overwrite : bool
         Replace the file, or in a GeoPackage the layer, if it exists.
     """
-    path, suffix = Path(path), Path(path).suffix.lower()
+    path, suffix = Path(os.path.expanduser(path)), Path(path).suffix.lower()
     require_table(result, "result")
     require_target(path, overwrite, layer)
     rows = field_flags(result) if sites_only or suffix == ".gpx" else np.ones(len(result), np.bool_)
@@ -103,15 +103,14 @@ def require_target(path: Path, overwrite: bool, layer: str | None = None) -> Non
     if layer is not None and suffix != ".gpkg":
         raise InputError(f"{path.name} can have no layers. Leave layer out, or use .gpkg.")
     require_writable(path, overwrite or suffix == ".gpkg")
+    if suffix not in {".csv", ".gpx", *PARQUET}:
+        require_plain_path(path.resolve())
     if suffix == ".shp":
+        if path.suffix != suffix:  # GDAL would write .shp, and leave the old file beside it
+            raise InputError(f"{path.name} must end in .shp, in lower case.")
         require_writable(path.with_suffix(".dbf"), overwrite)
-    layer = layer or path.stem
-    taken = [name.lower() for name in geopackage.layer_names(path)] if suffix == ".gpkg" else []
-    if layer.lower() in taken and not overwrite:
-        raise InputError(
-            f"{str(path)!r} already has the layer {layer!r}. Choose another name, or replace it "
-            "with overwrite=True."
-        )
+    if suffix == ".gpkg":
+        geopackage.require_free_layer(path, layer or path.stem, overwrite)
 
 
 def require_format_fits(frame: pd.DataFrame, path: Path) -> None:
@@ -168,11 +167,9 @@ def _layers(
     name: str | None,
     boundary: Boundary | None,
 ) -> list[geopackage.Layer]:
-    name, record, geometry = (
-        name or path.stem,
-        record_of(result),
-        require_geometry(kept, "A GeoPackage"),
-    )
+    taken, name = geopackage.layer_names(path), name or path.stem
+    name = taken.get(name.lower(), name)  # GDAL replaces a layer only under its exact name
+    record, geometry = record_of(result), require_geometry(kept, "A GeoPackage")
     dimensions = set(shapely.get_dimensions(np.asarray(geometry.array)))
     style = None
     if SELECTED in kept.columns and len(dimensions) == 1:
@@ -180,7 +177,7 @@ def _layers(
     metadata = {KEY: json.dumps(record)} if record else {}
     layers = [geopackage.Layer(name, storable(kept, geometry), metadata, style)]
 
-    cells_name, taken = f"{name}_cells", {one.lower(): one for one in geopackage.layer_names(path)}
+    cells_name = f"{name}_cells"
     old = taken.get(cells_name.lower())
     if old is not None and not geopackage.is_cells_layer(path, old):  # the user's own
         return layers
@@ -196,6 +193,9 @@ def _layers(
         crs=geometry.crs,
     )
     cells_layer = geopackage.Layer(
-        cells_name, cells.reset_index(drop=True), {geopackage.CELLS_KEY: name}, styles.cell_style()
+        old or cells_name,
+        cells.reset_index(drop=True),
+        {geopackage.CELLS_KEY: name},
+        styles.cell_style(),
     )
     return [*layers, cells_layer]

@@ -32,13 +32,14 @@ class Layer(NamedTuple):
     style: str | None
 
 
-def layer_names(path: Path) -> list[str]:
-    """List the tables of a GeoPackage, if it exists."""
-    if not path.exists():
-        return []
+def layer_names(path: Path) -> dict[str, str]:
+    """Give the tables of a GeoPackage, if it exists, by their names in lower case."""
+    if _is_new(path):
+        return {}
     try:
         with closing(_read_only(path)) as database:
-            return [name for (name,) in database.execute("SELECT table_name FROM gpkg_contents")]
+            found = database.execute("SELECT table_name FROM gpkg_contents")
+            return {name.lower(): name for (name,) in found}
     except sqlite3.Error as error:
         raise InputError(
             f"{str(path)!r} exists, and is no GeoPackage that can be added to ({error}). "
@@ -46,9 +47,25 @@ def layer_names(path: Path) -> list[str]:
         ) from error
 
 
+def require_free_layer(path: Path, layer: str, overwrite: bool) -> None:
+    """Refuse a name that is reserved, or that of a layer which may not be replaced."""
+    if layer.lower() == STYLES or layer.lower().startswith("gpkg"):
+        raise InputError(f"A GeoPackage reserves the layer name {layer!r}. Choose another name.")
+    if layer.lower() in layer_names(path) and not overwrite:
+        raise InputError(
+            f"{str(path)!r} already has the layer {layer!r}. Choose another name, or replace it "
+            "with overwrite=True."
+        )
+
+
 def is_cells_layer(path: Path, name: str) -> bool:
     """Say whether a layer holds the cells of a sample."""
     return CELLS_KEY in (pyogrio.read_info(path, layer=name)["layer_metadata"] or {})
+
+
+def _is_new(path: Path) -> bool:
+    """Count an empty file too, such as `tempfile` leaves."""
+    return not path.exists() or path.stat().st_size == 0
 
 
 def _read_only(path: Path) -> sqlite3.Connection:
@@ -62,7 +79,7 @@ def write_layers(layers: list[Layer], path: Path, draft: Path) -> None:
             f"{str(path)!r} is open in another program, such as QGIS. Close it there, or choose "
             "another name."
         )
-    if path.exists():
+    if not _is_new(path):
         with closing(_read_only(path)) as source, closing(sqlite3.connect(draft)) as copy:
             source.backup(copy)
     for name, table, metadata, style in layers:

@@ -78,7 +78,7 @@ def read_frame(
     >>> len(houses), houses.geometry.iloc[0].wkt, houses.crs
     (211, 'POINT (907 534)', None)
     """
-    path = Path(path)
+    path = Path(os.path.expanduser(path))
     _require_readable(path)
     suffix, side = path.suffix.lower(), read_side(path)
     crs = None if crs is None else places.parse_crs(crs)
@@ -143,6 +143,15 @@ def _require_readable(path: Path) -> None:
         )
 
 
+def require_plain_path(path: Path) -> None:
+    """Refuse a path that pyogrio would take apart as a URL, to open another file."""
+    if not path.drive and ("!" in str(path) or ";" in path.name):
+        raise InputError(
+            f"This format cannot have '!' in its path or ';' in its name, as {str(path)!r} does. "
+            "Rename the file or its folder."
+        )
+
+
 def _read_table(
     path: Path, layer: str | None, encoding: str | None, decimal: str | None, side: Side
 ) -> pd.DataFrame:
@@ -184,6 +193,8 @@ def _read_layer(
     try:
         if path.suffix.lower() == ".zip":
             source, layer = _shapefile_in(path, layer), None
+        else:
+            require_plain_path(path)
         layer = _choose_layer(source, layer, path.name)
         described = pyogrio.read_info(source, layer=layer, encoding=encoding)
         require_room(described["features"], max_units, f"{path.name} has", _WAY_OUT)
