@@ -259,3 +259,9 @@ def test_a_tilde_is_the_home_folder(result, tmp_path, monkeypatch):
     monkeypatch.setenv("USERPROFILE", str(tmp_path))
     sb.write_sample(result, "~/a.csv")
     assert len(sb.read_frame("~/a.csv")) == 155
+
+
+def test_a_csvs_longitudes_are_those_of_a_gps_unit(tmp_path):
+    frame = gpd.GeoDataFrame(geometry=[shapely.Point(355, 50)], crs=4326)
+    sb.write_sample(frame, tmp_path / "a.csv")
+    assert pd.read_csv(tmp_path / "a.csv").longitude.item() == -5

@@ -9,6 +9,7 @@ from spatialbalance.gis.columns import find_geometry
 from spatialbalance.gis.files.side_file import write_side
 from spatialbalance.gis.files.tables import free_name
 from spatialbalance.gis.locations import visiting_places, wgs84
+from spatialbalance.gis.sphere import wrapped
 from spatialbalance.record import Record
 
 # Apostrophes are let through and count too, so that reading can take off exactly what was added.
@@ -37,6 +38,8 @@ def write_csv(table: pd.DataFrame, record: Record, path: Path) -> None:
         xy = visiting_places(geometry)
         degrees = wgs84(xy, geometry.crs)
         axes = ("x", "y") if degrees is None else ("longitude", "latitude")
+        if degrees is not None:
+            degrees[:, 0] = wrapped(degrees[:, 0], 0)
         *added, wkt = (free_name(name, plain.columns) for name in (*axes, "wkt"))
         plain[added] = xy if degrees is None else np.round(degrees, 8)
         plain[wkt] = geometry.to_wkt(rounding_precision=-1)
