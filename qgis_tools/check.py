@@ -15,23 +15,28 @@ from spatialbalance_sample import SpatiallyBalancedSample
 import spatialbalance as sb
 
 MEUSE = Path(__file__).parents[1] / "data" / "meuse.gpkg"
+SEED = 2**47 + 1  # as long as those that are drawn
+
+
+def run(**given: object) -> core.QgsProcessingContext:
+    """Run the script, and give the context that holds its layers."""
+    algorithm, context = SpatiallyBalancedSample(), core.QgsProcessingContext()
+    algorithm.initAlgorithm()
+    _, succeeded = algorithm.run(
+        given, context, core.QgsProcessingFeedback(), catchExceptions=False
+    )
+    assert succeeded
+    return context
 
 
 def check(folder: Path, picture: str, frame: Path) -> None:
     """Check that the script draws what the library draws, and that the layers open styled."""
-    algorithm, context, output = (
-        SpatiallyBalancedSample(),
-        core.QgsProcessingContext(),
-        folder / "sites.gpkg",
-    )
-    algorithm.initAlgorithm()
-    given = {"INPUT": str(frame), "N": 30, "REPLACEMENTS": 8, "SEED": 1, "OUTPUT": str(output)}
-    _, succeeded = algorithm.run(
-        given, context, core.QgsProcessingFeedback(), catchExceptions=False
-    )
-    expected = sb.sample(sb.read_frame(frame), 30, replacements=8, seed=1)
-    assert succeeded
+    output, again = folder / "sites.gpkg", folder / "again.gpkg"
+    context = run(INPUT=str(frame), N=30, REPLACEMENTS=8, SEED=SEED, OUTPUT=str(output))
+    expected = sb.sample(sb.read_frame(frame), 30, replacements=8, seed=SEED)
     assert sb.read_frame(output).site_order.equals(expected.site_order)
+    run(INPUT=f"{output}|layername=sites", N=5, OVERWRITE=True, OUTPUT=str(again))
+    assert sb.read_frame(again).selected.sum() == 5
 
     layers = [core.QgsVectorLayer(uri) for uri in sorted(context.layersToLoadOnCompletion())]
     labels = [[rule.label() for rule in layer.renderer().rootRule().children()] for layer in layers]

@@ -8,6 +8,7 @@ from typing import Any
 from qgis import core
 
 DESIGNS = ["auto", "lcps", "scps", "lpm1", "lpm2", "grts", "srs"]
+REPLACE = "Replace the columns of an earlier sample"
 
 
 class SpatiallyBalancedSample(core.QgsProcessingAlgorithm):
@@ -25,9 +26,8 @@ class SpatiallyBalancedSample(core.QgsProcessingAlgorithm):
         """Give the text beside the dialog."""
         return (
             "Draws a well-spread random sample of a layer's features. The output has every "
-            "feature, "
-            "with its inclusion probability (incl_prob), whether it is a site (selected), and its "
-            "design weight, and a second layer of the sites' Voronoi cells."
+            "feature, with its inclusion probability (incl_prob), whether it is a site "
+            "(selected), and its design weight, and a second layer of the sites' Voronoi cells."
         )
 
     def createInstance(self) -> "SpatiallyBalancedSample":
@@ -48,7 +48,9 @@ class SpatiallyBalancedSample(core.QgsProcessingAlgorithm):
             field("ID", "Id of the units", **of_input),
             number("REPLACEMENTS", "Reserve sites", defaultValue=0, minValue=0),
             number("MIN_DISTANCE", "Least distance (m)", number.Double, optional=True, minValue=0),
-            number("SEED", "Seed", optional=True, minValue=0),
+            # As text, since QGIS's whole numbers have 32 bits, and a drawn seed has more.
+            core.QgsProcessingParameterString("SEED", "Seed", optional=True),
+            core.QgsProcessingParameterBoolean("OVERWRITE", REPLACE, defaultValue=False),
             core.QgsProcessingParameterFileDestination("OUTPUT", "Sample", "GeoPackage (*.gpkg)"),
         ):
             self.addParameter(parameter)
@@ -73,6 +75,9 @@ class SpatiallyBalancedSample(core.QgsProcessingAlgorithm):
             name.lower(): given(name, self.parameterAsString) for name in ("SIZE", "STRATA", "ID")
         }
         covariates = given("SPREAD", self.parameterAsFields)
+        seed = self.parameterAsString(parameters, "SEED", context).strip()
+        if seed and not seed.isdecimal():
+            raise core.QgsProcessingException(f"The seed must be a whole number, not {seed!r}.")
         output = Path(self.parameterAsFileOutput(parameters, "OUTPUT", context))
         try:
             with (
@@ -87,12 +92,14 @@ class SpatiallyBalancedSample(core.QgsProcessingAlgorithm):
                     spread=["geometry", *covariates] if covariates else None,
                     replacements=self.parameterAsInt(parameters, "REPLACEMENTS", context),
                     min_distance=given("MIN_DISTANCE", self.parameterAsDouble),
-                    seed=given("SEED", self.parameterAsInt),
+                    seed=int(seed) if seed else None,
+                    overwrite=self.parameterAsBoolean(parameters, "OVERWRITE", context),
                     **options,
                 )
                 sb.write_sample(result, output, overwrite=True)  # QGIS's own dialog asks first
         except sb.InputError as error:
-            raise core.QgsProcessingException(str(error)) from error
+            message = str(error).replace("overwrite=True", repr(REPLACE))
+            raise core.QgsProcessingException(message) from error
         for warning in caught:
             if warning.category is sb.SamplingWarning:
                 feedback.pushWarning(str(warning.message))
