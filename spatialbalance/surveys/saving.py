@@ -26,18 +26,8 @@ from spatialbalance.gis.locations import visiting_places, wgs84
 from spatialbalance.gis.outline import Boundary
 from spatialbalance.record import KEY, PANEL, SELECTED, SITE_ORDER, SITE_USE, Record, record_of
 
-_ENDINGS = [
-    ".gpkg",
-    ".shp",
-    ".zip",
-    ".geojson",
-    ".json",
-    ".fgb",
-    *sorted(PARQUET),
-    ".kml",
-    ".csv",
-    ".gpx",
-]
+_THROUGH_GDAL = [".gpkg", ".shp", ".zip", ".geojson", ".json", ".fgb", ".kml"]
+_ENDINGS = [*_THROUGH_GDAL, *sorted(PARQUET), ".csv", ".gpx"]
 _STALE_PARTS = [".prj", ".qix", ".sbn", ".sbx"]  # would describe the Shapefile that is replaced
 
 
@@ -103,7 +93,7 @@ def require_target(path: Path, overwrite: bool, layer: str | None = None) -> Non
     if layer is not None and suffix != ".gpkg":
         raise InputError(f"{path.name} can have no layers. Leave layer out, or use .gpkg.")
     require_writable(path, overwrite or suffix == ".gpkg")
-    if suffix not in {".csv", ".gpx", *PARQUET}:
+    if suffix in _THROUGH_GDAL:
         require_plain_path(path.resolve())
     if suffix == ".shp":
         if path.suffix != suffix:  # GDAL would write .shp, and leave the old file beside it
@@ -152,9 +142,8 @@ def _write_waypoints(sites: pd.DataFrame, geometry: gpd.GeoSeries, path: Path) -
         if name in sites
     ]
     parts += [[f"{name} {value}" for value in sites[name]] for name in named]
-    notes = [", ".join(filter(None, row)) for row in zip(*parts, strict=True)] or ["site"] * len(
-        sites
-    )
+    parts = parts or [["site"] * len(sites)]
+    notes = [", ".join(filter(None, row)) for row in zip(*parts, strict=True)]
     labels = np.array(site_labels(sites))
     order = np.argsort(labels, kind="stable")
     write_gpx(lonlat[order], labels[order].tolist(), np.array(notes)[order].tolist(), path)

@@ -49,7 +49,7 @@ def with_geometry(
     if (x is None) != (y is None):
         raise InputError("Give both x and y, or neither.")
     if x is None and (name := _wkt_column(table, origin)) is not None:
-        return _checked(from_wkt(table, name, crs), origin)
+        return from_wkt(table, name, crs)
     if x is None:
         in_degrees, planar = _pair(table, _DEGREES, origin), _pair(table, _PLANAR, origin)
         pair = (planar or in_degrees) if crs and crs.is_projected else (in_degrees or planar)
@@ -80,7 +80,7 @@ def with_geometry(
     points[np.isnan(xy).any(axis=1)] = None
     if "geometry" in table.columns:
         raise InputError(f"{origin} has a column 'geometry' that would be replaced. Rename it.")
-    return _checked(gpd.GeoDataFrame(table, geometry=points, crs=crs), origin)
+    return gpd.GeoDataFrame(table, geometry=points, crs=crs)
 
 
 def from_wkt(table: pd.DataFrame, name: str, crs: pyproj.CRS | None) -> gpd.GeoDataFrame:
@@ -142,11 +142,6 @@ def _are_degrees(xy: Floats) -> bool:
     )
     # A few wild values are mistakes among degrees, and get an error of their own.
     return bool(len(xy) and np.mean(np.abs(xy) <= 360) > 0.5 and not is_plot_plan)
-
-
-def _checked(frame: gpd.GeoDataFrame, origin: str) -> gpd.GeoDataFrame:
-    refuse_swapped(frame, origin)
-    return frame
 
 
 def refuse_swapped(frame: gpd.GeoDataFrame, origin: str) -> None:

@@ -102,6 +102,8 @@ def read_frame(
     elif KEY not in frame.attrs or "wkt" in side or any(v is not None for v in (x, y, crs)):
         attrs, frame = frame.attrs, places.with_geometry(frame, crs, x, y, path.name)
         frame.attrs = attrs
+    if isinstance(frame, gpd.GeoDataFrame):
+        places.refuse_swapped(frame, path.name)
     return frame
 
 
@@ -318,5 +320,4 @@ def _with_crs(frame: gpd.GeoDataFrame, crs: Any, name: str) -> gpd.GeoDataFrame:
                 "use its to_crs method."
             )
         frame = frame.set_crs(crs, allow_override=True)
-    places.refuse_swapped(frame, name)
     return frame
