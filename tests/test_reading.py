@@ -64,6 +64,7 @@ VARIANTS = {
     "units in the header": text(
         rows=[["id", "name", "X (m)", "Y [m]", "plot size"], *ROWS[1:]]
     ).encode(),
+    "comment": ("# Columns: id, name, x, y, plot size\n" + text()).encode(),
     "empty rows": text(end="\n\n").encode(),
     "trailing separators": text(end=",,\n").encode(),
     "header": text(rows=[[" ID ", "Name", "X", " Y", "Plot_Size"], *ROWS[1:]]).encode(),
@@ -218,3 +219,8 @@ def test_a_shapefile_that_states_no_encoding_keeps_its_accents(meuse, tmp_path, 
 def test_a_label_in_geojson_is_not_taken_for_a_date(meuse, tmp_path):
     meuse[:1].assign(label="2024/01/02").to_file(tmp_path / "a.geojson")
     assert sb.read_frame(tmp_path / "a.geojson").label.item() == "2024/01/02"
+
+
+def test_ticks_in_a_field_sheet_are_no_header(tmp_path):
+    (tmp_path / "a.csv").write_text("site,seen,wet\nS001,x,y\nS002,x,n\n")
+    assert sb.read_frame(tmp_path / "a.csv").site.tolist() == ["S001", "S002"]

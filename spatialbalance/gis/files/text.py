@@ -6,7 +6,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 import pandas as pd
@@ -126,8 +126,11 @@ def header_row(rows: Sequence[Sequence[str]], name: str) -> int:
         raise InputError(f"{name} is empty.")
     full = [row for row, count in zip(rows, filled, strict=True) if count > max(filled) / 2]
     width = min(max(filled), Counter(map(len, full)).most_common(1)[0][0])
-    for k, row in enumerate(rows):
-        if names_coordinates(row):
+    used = [k for k, count in enumerate(filled) if count]
+    for k, below in pairwise(used):
+        row = rows[k]
+        above_digits = (a for a, b in zip(row, rows[below], strict=False) if re.search("[0-9]", b))
+        if names_coordinates(above_digits):
             return k
         if sum(bool(re.fullmatch(r"[-+]?[0-9][0-9.,]*", cell)) for cell in row) > 1:
             break  # the values have begun
