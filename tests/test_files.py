@@ -170,3 +170,98 @@ def test_a_waypoint_lies_on_its_unit(tmp_path):
     )
     sb.write_sample(sb.sample(gpd.GeoDataFrame(geometry=rings), 4), tmp_path / "a.gpx")
     assert gpd.read_file(tmp_path / "a.gpx", layer="waypoints").within(rings).all()
+
+
+@pytest.mark.parametrize("ending", ["geojson", "fgb"])
+def test_a_file_converted_in_place_has_its_new_crs(result, tmp_path, ending):
+    path = tmp_path / f"a.{ending}"
+    sb.write_sample(result, path)
+    gpd.read_file(path).to_crs(4326).to_file(path)
+    assert sb.read_frame(path).crs == 4326
+
+
+@pytest.mark.filterwarnings("ignore:A Shapefile cuts")
+@pytest.mark.parametrize("crs", ["+proj=laea +lat_0=51 +lon_0=5", "ESRI:54009", 4258, 4326])
+@pytest.mark.parametrize("ending", ["geojson", "fgb", "zip"])
+def test_any_crs_comes_back(result, tmp_path, ending, crs):
+    sb.write_sample(result.to_crs(crs), tmp_path / f"a.{ending}")
+    assert sb.read_frame(tmp_path / f"a.{ending}").crs == crs
+
+
+def test_a_csv_with_no_wkt_has_the_places_that_its_columns_give(result, tmp_path):
+    sb.write_sample(result, tmp_path / "a.csv")
+    pd.read_csv(tmp_path / "a.csv").drop(columns="wkt").to_csv(tmp_path / "a.csv", index=False)
+    saved = sb.read_frame(tmp_path / "a.csv")
+    assert (saved.crs, saved.attrs) == (4326, result.attrs)
+    sb.write_sample(sb.sample(pd.DataFrame({"a": [1, 2]}), 1, "srs"), tmp_path / "b.csv")
+    assert sb.read_frame(tmp_path / "b.csv", x="a", y="a").geometry[1] == shapely.Point(2, 2)
+
+
+def test_the_record_is_found_through_a_link(result, tmp_path):
+    sb.write_sample(result, tmp_path / "a.csv")
+    (tmp_path / "latest.csv").symlink_to("a.csv")
+    assert sb.read_frame(tmp_path / "latest.csv").attrs == result.attrs
+
+
+@pytest.mark.parametrize("ending", READ_BACK)
+def test_long_ids_keep_every_digit_and_text_stays_text(meuse, tmp_path, ending):
+    columns = {
+        "signed": [2**62 + 1, -(2**62) - 1, 3],
+        "unsigned": pd.array([2**64 - 1, 2, 3], "uint64"),
+        "gaps": pd.array([2**58 + 1, None, 3], "Int64"),
+        "huge": [10**30 + 1, 2, 3],
+        "sparse": pd.arrays.SparseArray([0, 0, 3]),
+        "text": ["[1,2]", "[3]", "[4]"],
+        "clock": ["12:30", "13:30", "14:30"],
+    }
+    frame = meuse[["geometry"]][:3].assign(**columns)
+    sb.write_sample(frame, tmp_path / f"a.{ending}")
+    saved = sb.read_frame(tmp_path / f"a.{ending}")
+    for name in columns:
+        assert list(map(str, saved[name].dropna())) == list(map(str, frame[name].dropna()))
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("new!a.gpkg", "cannot have '!'"),
+        ("a;b.fgb", "';' in its name"),
+        ("A.SHP", "lower case"),
+        ("layer_styles.gpkg", "reserves the layer name"),
+    ],
+)
+def test_a_name_under_which_another_file_would_be_written_is_refused(
+    result, tmp_path, monkeypatch, name, message
+):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(sb.InputError, match=message):
+        sb.write_sample(result, name)
+    assert not list(tmp_path.iterdir())
+
+
+def test_another_file_is_never_read_in_place_of_the_one_named(meuse, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    meuse.to_file("a.gpkg")
+    (tmp_path / "new!a.gpkg").touch()
+    with pytest.raises(sb.InputError, match="cannot have '!'"):
+        sb.read_frame("new!a.gpkg")
+
+
+def test_an_empty_file_and_a_layer_in_another_case_are_replaced(result, tmp_path):
+    (tmp_path / "a.gpkg").touch()
+    sb.write_sample(result, tmp_path / "a.gpkg", layer="Sites", overwrite=True)
+    sb.write_sample(result, tmp_path / "a.gpkg", layer="sites", sites_only=True, overwrite=True)
+    assert len(sb.read_frame(tmp_path / "a.gpkg")) == 30
+
+
+def test_a_tilde_is_the_home_folder(result, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("USERPROFILE", str(tmp_path))
+    sb.write_sample(result, "~/a.csv")
+    assert len(sb.read_frame("~/a.csv")) == 155
+
+
+def test_a_csvs_longitudes_are_those_of_a_gps_unit(tmp_path):
+    frame = gpd.GeoDataFrame(geometry=[shapely.Point(355, 50)], crs=4326)
+    sb.write_sample(frame, tmp_path / "a.csv")
+    assert pd.read_csv(tmp_path / "a.csv").longitude.item() == -5

@@ -57,6 +57,14 @@ VARIANTS = {
     "stated separator": ("sep=|\n" + text("|")).encode(),
     "title": ("Plots, as of May\n\n" + text()).encode(),
     "title from a spreadsheet": ("Plots;;;;\n;;;;\n" + text(";") + ";;;;\n").encode(),
+    "title as wide as the table": ("Plots,Meuse,May,by Ann,\n" + text()).encode(),
+    "notes with no name": text(
+        rows=[[*ROWS[0], *[""] * 3], *([*r, *"abc"] for r in ROWS[1:])]
+    ).encode(),
+    "units in the header": text(
+        rows=[["id", "name", "X (m)", "Y [m]", "plot size"], *ROWS[1:]]
+    ).encode(),
+    "comment": ("# Columns: id, name, x, y, plot size\n" + text()).encode(),
     "empty rows": text(end="\n\n").encode(),
     "trailing separators": text(end=",,\n").encode(),
     "header": text(rows=[[" ID ", "Name", "X", " Y", "Plot_Size"], *ROWS[1:]]).encode(),
@@ -134,6 +142,9 @@ def test_vector_files_of_other_programs_give_the_same_sites(meuse, tmp_path, end
         ("a,wkt\n1,POINT (1 2\n", "not whole WKT"),
         ('x,y\n1,2\n3,"4\n5,6\n', "unclosed quote"),
         ("\n\n", "is empty"),
+        ("id,x,y\n1,5,25,50,75\n2,5,35,50,85\n", "more values than the header"),
+        ("name,x,y\na,1,2\nb,3,4\nLake 5, 6,7,8\n", "more values than the header.*Lake 5"),
+        ('"x","y","v"\n"1",10,20,30\n"2",11,21,31\n', "more values than the header"),
     ],
 )
 def test_what_is_ambiguous_or_wrong_gets_a_message_with_the_cause(tmp_path, content, message):
@@ -146,6 +157,8 @@ def test_degrees_are_known_by_name_unless_the_values_say_otherwise(tmp_path):
     (tmp_path / "a.csv").write_text("Latitude,Longitude\n52.1,5.2\n51.9,4.4\n")
     frame = sb.read_frame(tmp_path / "a.csv")
     assert (frame.crs, frame.geometry[0].wkt) == (4326, "POINT (5.2 52.1)")
+    with pytest.raises(sb.InputError, match="hold degrees"):
+        sb.read_frame(tmp_path / "a.csv", crs=32631)
     with pytest.warns(sb.SamplingWarning, match="do not look like degrees"):
         assert sb.read_frame(DATA / "wheat.csv").crs is None
 
@@ -166,3 +179,48 @@ def test_no_feature_of_a_geojson_file_is_passed_over(meuse, tmp_path):
     (tmp_path / "a.geojson").write_text(meuse[:4].to_json().replace('"Feature"', '"feature"', 1))
     with pytest.raises(sb.InputError, match="lists 4 features, and only 3"):
         sb.read_frame(tmp_path / "a.geojson")
+
+
+def test_rows_lost_between_stray_quotes_are_noticed(tmp_path):
+    (tmp_path / "a.csv").write_text('x,y,note\n1,1,wet\n2,2,"\n3,3,"\n4,4,dry\n')
+    with pytest.warns(sb.SamplingWarning, match="stray quote"):
+        sb.read_frame(tmp_path / "a.csv")
+
+
+def test_a_users_column_is_not_taken_for_ours_unless_the_table_is_a_sample(tmp_path):
+    (tmp_path / "a.csv").write_text("Unit Area,Site Use\n5,farm\n")
+    assert list(sb.read_frame(tmp_path / "a.csv")) == ["Unit Area", "Site Use"]
+    (tmp_path / "a.csv").write_text("Incl Prob,SELECTED\n0.5,true\n")
+    assert list(sb.read_frame(tmp_path / "a.csv")) == ["incl_prob", "selected"]
+    result = sb.sample(pd.DataFrame({"Unit Area": [5, 6]}), 1, "srs")
+    sb.write_sample(result, tmp_path / "b.csv")
+    assert list(sb.read_frame(tmp_path / "b.csv")) == list(result)
+
+
+def test_a_geopackages_key_is_a_column_if_the_user_named_it(meuse, tmp_path):
+    meuse[5:9].to_file(tmp_path / "a.gpkg", FID="site")
+    assert sb.read_frame(tmp_path / "a.gpkg").site.to_dict() == {0: 6, 1: 7, 2: 8, 3: 9}
+
+
+@pytest.mark.parametrize("srid", [0, -1])
+def test_an_undefined_crs_is_none(meuse, tmp_path, srid):
+    meuse.to_file(tmp_path / "a.gpkg", SRID=srid)
+    assert sb.read_frame(tmp_path / "a.gpkg").crs is None
+    assert sb.read_frame(tmp_path / "a.gpkg", crs=28992).crs == 28992
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_shapefile_that_states_no_encoding_keeps_its_accents(meuse, tmp_path, encoding):
+    meuse[:1].assign(name="Étang").to_file(tmp_path / "a.shp", encoding=encoding)
+    (tmp_path / "a.cpg").unlink()
+    assert sb.read_frame(tmp_path / "a.shp").name.item() == "Étang"
+
+
+def test_a_label_in_geojson_is_not_taken_for_a_date(meuse, tmp_path):
+    meuse[:1].assign(label="2024/01/02").to_file(tmp_path / "a.geojson")
+    assert sb.read_frame(tmp_path / "a.geojson").label.item() == "2024/01/02"
+
+
+def test_ticks_in_a_field_sheet_are_no_header(tmp_path):
+    (tmp_path / "a.csv").write_text("site,seen,wet\nS001,x,y\nS002,x,n\n")
+    assert sb.read_frame(tmp_path / "a.csv").site.tolist() == ["S001", "S002"]

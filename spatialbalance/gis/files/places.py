@@ -1,5 +1,7 @@
 """Finding a table's geometry: in a column of WKT, or in two of coordinates."""
 
+import re
+from collections.abc import Iterable
 from typing import Any
 
 import geopandas as gpd
@@ -21,6 +23,17 @@ _PLANAR = (["x", "xcoord", "easting", "pointx"], ["y", "ycoord", "northing", "po
 _WKT = r"(?i)(MULTI)?(POINT|LINESTRING|POLYGON|GEOMETRYCOLLECTION)\s*(Z|M|ZM)?\s*(\(|EMPTY)"
 
 
+def _axis_name(name: object) -> str:
+    """Drop case, spacing and a unit in brackets, as in 'Easting (m)'."""
+    return re.sub(r"[(\[].*[)\]]$", "", loosely(name))
+
+
+def names_coordinates(names: Iterable[str]) -> bool:
+    """Say whether two of these names are those of a pair of coordinates."""
+    found = set(map(_axis_name, names))
+    return any(found & set(xs) and found & set(ys) for xs, ys in (_DEGREES, _PLANAR))
+
+
 def parse_crs(crs: Any) -> pyproj.CRS:
     """Check the `crs` option."""
     try:
@@ -36,7 +49,7 @@ def with_geometry(
     if (x is None) != (y is None):
         raise InputError("Give both x and y, or neither.")
     if x is None and (name := _wkt_column(table, origin)) is not None:
-        return _checked(from_wkt(table, name, crs), origin)
+        return from_wkt(table, name, crs)
     if x is None:
         in_degrees, planar = _pair(table, _DEGREES, origin), _pair(table, _PLANAR, origin)
         pair = (planar or in_degrees) if crs and crs.is_projected else (in_degrees or planar)
@@ -49,7 +62,7 @@ def with_geometry(
             )
         x, y = pair
     xy = np.column_stack([_coordinates(table, x, "x"), _coordinates(table, y, "y")])
-    named_degrees = {loosely(x), loosely(y)} <= {*_DEGREES[0], *_DEGREES[1]}
+    named_degrees = {_axis_name(x), _axis_name(y)} <= {*_DEGREES[0], *_DEGREES[1]}
     if crs is None and named_degrees and len(xy):
         if _are_degrees(xy):
             crs = pyproj.CRS(4326)
@@ -58,11 +71,16 @@ def with_geometry(
                 f"{origin}: the values of {x!r} and {y!r} do not look like degrees, so they are "
                 "taken as planar, with no CRS. If they have one, give it, as in crs=4326."
             )
+    elif crs is not None and crs.is_projected and named_degrees and _are_degrees(xy):
+        raise InputError(
+            f"{origin}: {x!r} and {y!r} hold degrees, and the CRS {crs.name!r} is projected. "
+            "Leave crs out; to convert the frame, use its to_crs method."
+        )
     points = gpd.points_from_xy(*xy.T)
     points[np.isnan(xy).any(axis=1)] = None
     if "geometry" in table.columns:
         raise InputError(f"{origin} has a column 'geometry' that would be replaced. Rename it.")
-    return _checked(gpd.GeoDataFrame(table, geometry=points, crs=crs), origin)
+    return gpd.GeoDataFrame(table, geometry=points, crs=crs)
 
 
 def from_wkt(table: pd.DataFrame, name: str, crs: pyproj.CRS | None) -> gpd.GeoDataFrame:
@@ -94,7 +112,10 @@ def _wkt_column(table: pd.DataFrame, origin: str) -> str | None:
 def _pair(
     table: pd.DataFrame, names: tuple[list[str], list[str]], origin: str
 ) -> tuple[str, str] | None:
-    xs, ys = ([name for name in table.columns if loosely(name) in axis] for axis in names)
+    for spelling in (loosely, _axis_name):  # x and y go before 'x (error)'
+        xs, ys = ([name for name in table.columns if spelling(name) in axis] for axis in names)
+        if xs and ys:
+            break
     if xs and ys and len(xs + ys) > 2:
         raise InputError(
             f"{origin} may have its coordinates in {listing(xs + ys)}. Choose x and y."
@@ -121,11 +142,6 @@ def _are_degrees(xy: Floats) -> bool:
     )
     # A few wild values are mistakes among degrees, and get an error of their own.
     return bool(len(xy) and np.mean(np.abs(xy) <= 360) > 0.5 and not is_plot_plan)
-
-
-def _checked(frame: gpd.GeoDataFrame, origin: str) -> gpd.GeoDataFrame:
-    refuse_swapped(frame, origin)
-    return frame
 
 
 def refuse_swapped(frame: gpd.GeoDataFrame, origin: str) -> None:

@@ -2,14 +2,17 @@
 
 import json
 import os
+import re
 import warnings
 import zipfile
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 import geopandas as gpd
 import pandas as pd
 import pyogrio
+import pyproj
 from pandas.api.types import is_string_dtype
 from pyogrio.errors import DataLayerError, DataSourceError
 
@@ -29,6 +32,9 @@ WORKBOOK = {".xlsx", ".xlsm"}
 PARQUET = {".parquet", ".geoparquet"}
 RASTER = {".tif", ".tiff", ".img", ".asc", ".jp2", ".nc", ".vrt"}
 _VECTOR = {".gpkg", ".shp", ".zip", ".geojson", ".json", ".fgb", ".kml", ".kmz", ".gdb"}
+
+# How QGIS and R say in a GeoPackage that a layer has no CRS.
+_NO_CRS = {"undefined geographic srs", "undefined cartesian srs"}
 
 _MOST_TEXT_BYTES = 2**30  # text is parsed whole, and takes several times its size
 _MOST_UNPACKED_BYTES = 2**33
@@ -72,7 +78,7 @@ def read_frame(
     >>> len(houses), houses.geometry.iloc[0].wkt, houses.crs
     (211, 'POINT (907 534)', None)
     """
-    path = Path(path)
+    path = Path(os.path.expanduser(path))
     _require_readable(path)
     suffix, side = path.suffix.lower(), read_side(path)
     crs = None if crs is None else places.parse_crs(crs)
@@ -84,7 +90,7 @@ def read_frame(
     else:
         frame = _read_layer(path, layer, encoding, max_units)
     if side:
-        frame = _as_saved(frame, side, suffix)
+        frame = _as_saved(frame, side, path)
     elif suffix in (".kml", ".kmz"):  # whose values are often all text
         texts = frame.loc[:, frame.dtypes.map(is_string_dtype)].fillna("")
         frame = frame.assign(**columns.typed(texts, "", decimal or ".", [], path.name))
@@ -92,8 +98,12 @@ def read_frame(
         if x is not None or y is not None:
             raise InputError(f"{path.name} has a geometry of its own. Leave x and y out.")
         frame = _with_crs(frame, crs, path.name)
-    elif KEY not in frame.attrs:
-        frame = places.with_geometry(frame, crs, x, y, path.name)
+    # A sample that was drawn with no geometry gets one only on request.
+    elif KEY not in frame.attrs or "wkt" in side or any(v is not None for v in (x, y, crs)):
+        attrs, frame = frame.attrs, places.with_geometry(frame, crs, x, y, path.name)
+        frame.attrs = attrs
+    if isinstance(frame, gpd.GeoDataFrame):
+        places.refuse_swapped(frame, path.name)
     return frame
 
 
@@ -135,6 +145,15 @@ def _require_readable(path: Path) -> None:
         )
 
 
+def require_plain_path(path: Path) -> None:
+    """Refuse a path that pyogrio would take apart as a URL, to open another file."""
+    if not path.drive and ("!" in str(path) or ";" in path.name):
+        raise InputError(
+            f"This format cannot have '!' in its path or ';' in its name, as {str(path)!r} does. "
+            "Rename the file or its folder."
+        )
+
+
 def _read_table(
     path: Path, layer: str | None, encoding: str | None, decimal: str | None, side: Side
 ) -> pd.DataFrame:
@@ -146,8 +165,9 @@ def _read_table(
         cells, separator = read_text_table(path, encoding)
     if side:
         cells = cells.apply(unguarded)
-    table = columns.named(cells, path.name)
-    text = [column["stored"] for column in side.get("columns", []) if column["kind"] == "text"]
+    kinds = {column["stored"]: column["kind"] for column in side.get("columns", [])}
+    table = columns.named(cells, kinds, path.name)
+    text = [name for name, kind in kinds.items() if kind == "text"]
     return columns.typed(table, separator, decimal or (None if separator else "."), text, path.name)
 
 
@@ -175,13 +195,15 @@ def _read_layer(
     try:
         if path.suffix.lower() == ".zip":
             source, layer = _shapefile_in(path, layer), None
+        else:
+            require_plain_path(path)
         layer = _choose_layer(source, layer, path.name)
         described = pyogrio.read_info(source, layer=layer, encoding=encoding)
         require_room(described["features"], max_units, f"{path.name} has", _WAY_OUT)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Measured \\(M\\)")
             warnings.filterwarnings("ignore", "Non-conformant content.*successfully parsed")
-            frame = pyogrio.read_dataframe(source, layer=layer, encoding=encoding)
+            frame = _read_features(source, layer, encoding, described)
     except (DataSourceError, DataLayerError, zipfile.BadZipFile) as error:
         parts = " A Shapefile needs its .shx and .dbf beside it." * (path.suffix.lower() == ".shp")
         raise InputError(f"{path.name} cannot be read: {error}{parts}") from error
@@ -190,6 +212,8 @@ def _read_layer(
             f"The text in {path.name} cannot be decoded ({error}). Give its encoding, such as "
             "encoding='cp1252'."
         ) from error
+    if isinstance(frame, gpd.GeoDataFrame) and frame.crs and frame.crs.name.lower() in _NO_CRS:
+        frame = frame.set_crs(None, allow_override=True)
     if described["driver"] == "GeoJSON":
         _require_every_feature(path, len(frame))
     if "KML" in described["driver"]:
@@ -198,6 +222,22 @@ def _read_layer(
     if KEY in (metadata := described["layer_metadata"] or {}):
         frame.attrs[KEY] = parse_record(metadata[KEY], path.name)
     return frame
+
+
+def _read_features(
+    source: str | Path, layer: str, encoding: str | None, described: dict[str, Any]
+) -> pd.DataFrame:
+    key = described["fid_column"]
+    # GDAL hides a table's key. Under any name but its own default, that is the user's id.
+    has_id = not re.fullmatch(r"(fid(_[0-9]+)?)?", key) and key not in described["fields"]
+    options = {"layer": layer, "fid_as_index": has_id}
+    if described["driver"] == "GeoJSON":  # which would take a label like 2024/1/2 for a date
+        options["DATE_AS_STRING"] = "YES"
+    if encoding is None and described["encoding"] == "ISO-8859-1":  # a Shapefile that states none
+        with suppress(UnicodeError):
+            return pyogrio.read_dataframe(source, encoding="utf-8", **options)
+    frame = pyogrio.read_dataframe(source, encoding=encoding, **options)
+    return frame.reset_index(names=key) if has_id else frame
 
 
 def _require_every_feature(path: Path, count: int) -> None:
@@ -244,16 +284,28 @@ def _choose_layer(source: str | Path, layer: str | None, name: str) -> str:
     return layer
 
 
-def _as_saved(frame: pd.DataFrame, side: Side, suffix: str) -> pd.DataFrame:
+def _as_saved(frame: pd.DataFrame, side: Side, path: Path) -> pd.DataFrame:
+    suffix = path.suffix.lower()
     if suffix in TEXT and side.get("wkt") in frame.columns:
         frame = places.from_wkt(frame, side["wkt"], side["crs"])
     elif isinstance(frame, gpd.GeoDataFrame) and suffix == ".kml":
         frame = frame.set_geometry(frame.geometry.force_2d()).to_crs(side["crs"])
-    elif isinstance(frame, gpd.GeoDataFrame) and suffix != ".shp":  # a .prj is more recent, if any
+    elif isinstance(frame, gpd.GeoDataFrame) and _lacks_its_crs(path, side["crs"]):
         frame = frame.set_crs(side["crs"], allow_override=True)
-    frame = restored(frame.drop(columns=side.get("added", []), errors="ignore"), side)
+    if isinstance(frame, gpd.GeoDataFrame):  # or else the added coordinates are all that is left
+        frame = frame.drop(columns=side.get("added", []), errors="ignore")
+    frame = restored(frame, side)
     frame.attrs = {KEY: side["record"]} if side["record"] else {}
     return frame
+
+
+def _lacks_its_crs(path: Path, crs: pyproj.CRS | None) -> bool:
+    """Say whether GeoJSON could not name its CRS. A file that has one may have been converted."""
+    if path.suffix.lower() not in (".geojson", ".json"):
+        return False
+    with path.open("rb") as file:
+        head = file.read(4096).partition(b'"features"')[0]
+    return b'"crs"' not in head and (crs is None or "id" not in crs.to_json_dict())
 
 
 def _with_crs(frame: gpd.GeoDataFrame, crs: Any, name: str) -> gpd.GeoDataFrame:
@@ -268,5 +320,4 @@ def _with_crs(frame: gpd.GeoDataFrame, crs: Any, name: str) -> gpd.GeoDataFrame:
                 "use its to_crs method."
             )
         frame = frame.set_crs(crs, allow_override=True)
-    places.refuse_swapped(frame, name)
     return frame
