@@ -118,6 +118,17 @@ def test_any_frame_fills_a_phones_screen(opened, frame):
     assert page.locator(".sb-panel").bounding_box()["height"] < 60
 
 
+def test_a_map_that_loads_while_hidden_fits_its_frame_once_shown(browser, result, tmp_path):
+    sb.explore(result).save(tmp_path / "map.html")
+    (tmp_path / "tab.html").write_text('<iframe hidden src="map.html" width=900 height=500>')
+    page = browser.new_page()
+    page.goto((tmp_path / "tab.html").as_uri())
+    page.evaluate("document.querySelector('iframe').hidden = false")
+    is_fitted = f"{MAP}.map.getBounds().contains({MAP}.bounds) && {MAP}.map.getZoom() > 12"
+    page.frames[1].wait_for_function(is_fitted, timeout=10_000)
+    assert page.frames[1].locator(".sb-ramp:visible").count() == 1
+
+
 def test_a_users_own_layer_is_drawn_and_listed(browser, result, tmp_path):
     web_map = sb.explore(result)
     folium.GeoJson(result.head(3)[["geometry"]], name="Mine").add_to(web_map)

@@ -98,7 +98,6 @@ const spatialbalance = {
 
   panel(map, { title, facts, notes, bounds, inMetres, units }) {
     const box = this.element("details", "sb-panel");
-    box.open = window.innerWidth > 600;
     this.element("summary", "", box, title);
     this.table(facts, box);
     const legend = this.element("div", "", box);
@@ -108,7 +107,13 @@ const spatialbalance = {
     this.maps[L.stamp(map)] = { map, layers: {}, units, bounds, legend };
     map.createPane("pictures").style.zIndex = 300; // below the shapes
     map.createPane("veil").style.zIndex = 450; // above them, or the cells would hide it
-    map.fitBounds(bounds, { paddingBottomRight: box.open ? [240, 0] : [0, 50] });
+    // A page in a hidden tab or notebook cell has no size until it is shown.
+    const fit = () => {
+      if (map.getSize().x === 0 || map.getSize().y === 0) return map.once("resize", fit);
+      box.open = map.getSize().x > 600;
+      map.fitBounds(bounds, { paddingBottomRight: box.open ? [240, 0] : [0, 50], animate: false });
+    };
+    fit();
 
     const bar = L.control.scale({ imperial: false, maxWidth: 140 });
     if (!inMetres) {
