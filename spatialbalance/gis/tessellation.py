@@ -88,24 +88,27 @@ def _spherical_cell(tree: KDTree, site: int, earth: Earth) -> shapely.Geometry:
 
 def _nearest_part(corners: Floats, tree: KDTree, site: int) -> Floats:
     """Cut a convex spherical polygon until no corner is nearer to another site."""
-    used = {site}
-    while len(corners):
-        rivals = set(tree.query(corners)[1].tolist()) - used
-        if not rivals:
-            break
-        used |= rivals
-        for rival in sorted(rivals):
-            sides = corners @ (tree.data[site] - tree.data[rival])
-            kept = []
-            for here, there in pairwise([*range(len(corners)), 0] if len(corners) else []):
-                if sides[here] >= 0:
-                    kept.append(corners[here])
-                if sides[here] * sides[there] < 0:
-                    kept.append(
-                        abs(sides[there]) * corners[here] + abs(sides[here]) * corners[there]
-                    )
-            corners = normalised(np.array(kept).reshape(-1, 3))
+    # The nearest sites make most of a cell's edges, so that few later cuts are needed.
+    used, asked = {site}, tree.query(tree.data[site], min(12, tree.n))[1]
+    while rivals := [rival for rival in dict.fromkeys(asked.tolist()) if rival not in used]:
+        used.update(rivals)
+        for normal in tree.data[site] - tree.data[rivals]:
+            corners = _cut(corners, corners @ normal)
+        asked = tree.query(corners)[1]
     return corners
+
+
+def _cut(corners: Floats, sides: Floats) -> Floats:
+    """Keep the part of a convex spherical polygon in which `sides` is not negative."""
+    if (sides >= 0).all():
+        return corners
+    kept = []
+    for here, there in pairwise([*range(len(corners)), 0]):
+        if sides[here] >= 0:
+            kept.append(corners[here])
+        if sides[here] * sides[there] < 0:
+            kept.append(abs(sides[there]) * corners[here] + abs(sides[here]) * corners[there])
+    return normalised(np.array(kept).reshape(-1, 3))
 
 
 def _in_degrees(corners: Floats, signs: Floats, earth: Earth) -> shapely.Geometry:
