@@ -95,7 +95,7 @@ def test_layers_switch_with_their_legends_and_markup_shows_as_text(opened, meuse
         switch(page, layer)
     assert shown(page) == {"Voronoi cells": 20, "Strata": 155, "Legacy sites": 1, "Sites": 19}
     assert MARKUP in page.locator(".sb-panel").inner_text()
-    assert click_first(page, "Sites").count(MARKUP) == 2
+    assert click_first(page, "Sites").count(MARKUP) == 3  # the stratum, the name and the value
 
 
 @pytest.mark.parametrize(
@@ -116,6 +116,12 @@ def test_any_frame_fills_a_phones_screen(opened, frame):
     )
     assert 0 < min(places) < min(places) + 150 < max(places) < 390
     assert page.locator(".sb-panel").bounding_box()["height"] < 60
+
+
+def test_a_reserve_is_a_triangle_that_can_be_clicked(opened, meuse):
+    page = opened(sb.explore(sb.sample(meuse, 10, replacements=1, seed=1)))
+    assert page.evaluate(f"{MAP}.layers['Reserve sites'].getLayers()[0]._parts[0].length") == 3
+    assert "reserve" in click_first(page, "Reserve sites")
 
 
 def test_a_map_that_loads_while_hidden_fits_its_frame_once_shown(browser, result, tmp_path):

@@ -7,6 +7,7 @@ import re
 import folium
 import numpy as np
 import pandas as pd
+import pytest
 from support import DATA, grid, points, scattered
 
 import spatialbalance as sb
@@ -66,15 +67,44 @@ def test_a_large_frame_is_summarised_and_says_so():
     assert (len(layers(html)["Sites"]["shapes"]), len(html) < 1e6) == (500, True)
 
 
-def test_two_occasions_show_kept_dropped_and_new_sites(meuse):
-    first = sb.sample(meuse, 30, id="site", seed=1)
-    second = sb.sample(meuse[20:].to_crs(4326), 25, id="site", seed=1)
-    kept, drawn = int(sb.overlap(first, second).realised), layers(page(second, previous=first))
-    assert [len(drawn[f"{name} sites"]["shapes"]) for name in ("Kept", "Dropped", "New")] == [
-        kept,
-        30 - kept,
-        25 - kept,
-    ]
+@pytest.mark.parametrize("id", ["site", None], ids=["by id", "by place"])
+def test_two_occasions_show_kept_dropped_and_new_sites(meuse, id):
+    first = sb.sample(meuse, 30, id=id, seed=1)
+    second = sb.sample(meuse[20:].to_crs(4326), 25, id=id, seed=1)
+    kept, html = int(sb.overlap(first, second, id="site").realised), page(second, previous=first)
+    counts = [len(layers(html)[f"{name} sites"]["shapes"]) for name in ("Kept", "Dropped", "New")]
+    assert counts == [kept, 30 - kept, 25 - kept]
+    assert ("matched by place" in html) == (id is None)
+
+
+def test_two_occasions_of_which_one_has_no_crs_are_refused(result):
+    with pytest.raises(sb.InputError, match="Only one of the two samples has a CRS"):
+        sb.explore(result, previous=result.set_crs(None, allow_override=True))
+
+
+def test_the_polygons_of_sites_are_a_layer_of_their_own(meuse):
+    drawn = layers(page(sb.sample(meuse.set_geometry(meuse.buffer(30)), 20, seed=1)))
+    counts = [drawn[name]["steps"].count(0) for name in ("Shapes of sites", "Other units")]
+    assert counts == [20, 135]
+
+
+def test_a_popup_names_the_stratum_that_the_site_hides(meuse):
+    result = sb.sample(meuse.assign(zone=np.where(meuse.lime, "a", "b")), 9, strata="zone", seed=1)
+    fields = dict(layers(page(result))["Sites"]["fields"])
+    assert fields["Stratum"] == result.zone[result.selected].tolist()
+
+
+@pytest.mark.parametrize(("step", "count"), [(0, 1), (1e-7, 7), (1, 7)])
+def test_each_colour_of_a_legend_means_something_else(meuse, step, count):
+    result = sb.sample(meuse.assign(area=1 + step * meuse.site), 30, size="area", seed=1)
+    legend = layers(page(result))["Inclusion probabilities"]["legend"]
+    assert len(set(legend["labels"])) == len(legend["colours"]) == count
+
+
+def test_a_raster_of_another_place_warns():
+    result = sb.sample(points(grid(10), crs=4326), 10, seed=1)
+    with pytest.warns(sb.SamplingWarning, match="no value on this map"):
+        sb.explore(result, raster=DATA / "meuse_soil.tif")
 
 
 def test_a_sample_spread_on_covariates_says_so_and_offers_its_own_cells(meuse):
@@ -87,12 +117,8 @@ def test_a_sample_spread_on_covariates_says_so_and_offers_its_own_cells(meuse):
 
 def test_the_shell_maps_a_saved_sample(shell, result, tmp_path):
     sb.write_sample(result, "a.csv")
-    assert (
-        shell(
-            "map", "a.csv", "-o", "a.html", "--column", "zinc", "--raster", DATA / "meuse_soil.tif"
-        )[0]
-        == 0
-    )
+    flags = ["--column", "zinc", "--raster", DATA / "meuse_soil.tif"]
+    assert shell("map", "a.csv", "-o", "a.html", *flags)[0] == 0
     assert {"Raster", "Sites"} <= layers((tmp_path / "a.html").read_text("utf-8")).keys()
     assert shell("map", "a.csv", "-o", "a.png")[0] == 0
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")

@@ -1,5 +1,6 @@
 """Plots of a comparison, of a sample's covariates, and of a distribution function."""
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -7,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from spatialbalance.analysis.results import spread_columns, whole_frame
+from spatialbalance.arrays import Flags, Floats
 from spatialbalance.errors import InputError, listing
-from spatialbalance.gis.columns import classes_of, column, names_of, unit_extents
+from spatialbalance.gis.columns import classes_of, column, names_of, numbers, unit_extents
 from spatialbalance.gis.spread import kind_of
 from spatialbalance.mapping.colours import CLASS_COLOURS
 from spatialbalance.mapping.printed import literal
@@ -28,9 +30,11 @@ def _axes(ax: Any, count: int = 1, height: float = 3.2) -> list["Axes"]:
     import matplotlib.pyplot as plt
 
     if ax is None:
-        ax = plt.subplots(
-            1, count, figsize=(5 if count == 1 else 3.2 * count, height), layout="constrained"
-        )[1]
+        rows = math.ceil(count / 3)
+        across = math.ceil(count / rows)
+        size = (5 if count == 1 else 3.2 * across, height * rows)
+        figure = plt.figure(figsize=size, layout="constrained")
+        ax = [figure.add_subplot(rows, across, k + 1) for k in range(count)]
     axes = list(np.ravel(ax))
     if len(axes) != count:
         raise InputError(f"ax holds {len(axes)} axes, and {count} are needed. Give one for each.")
@@ -54,7 +58,10 @@ def plot_comparison(
         The column to show. By default `relative_mse` if the table has it, or else `voronoi`.
     """
     measure = measure or ("relative_mse" if "relative_mse" in table.columns else "voronoi")
-    order = np.argsort(-column(table, measure, "measure").to_numpy(np.float64), kind="stable")
+    if "design" in table.columns:  # as it comes back from a file
+        table = table.set_index("design")
+    measure = str(column(table, measure, "measure").name)
+    order = np.argsort(-numbers(table, measure, "measure"), kind="stable")
     ranked, (ax,) = table.iloc[order], _axes(ax, height=1 + 0.3 * len(table))
     errors = 1.96 * ranked.get(f"{measure}_se", 0.0)
     ax.errorbar(
@@ -66,7 +73,10 @@ def plot_comparison(
         ax.axvline(1, color=_GREY, linestyle=":")
     if ranked[measure].min() >= 0:
         ax.set_xlim(left=0)
-    ax.set(xlabel=literal(_TITLES.get(measure, measure)), ylim=(-0.6, len(table) - 0.4))
+    title = _TITLES.get(measure, measure)
+    if variable := measure.partition("relative_mse_")[2]:
+        title = f"{_TITLES['relative_mse']}: {variable}"
+    ax.set(xlabel=literal(title), ylim=(-0.6, len(table) - 0.4))
     return ax
 
 
@@ -92,38 +102,45 @@ def plot_covariates(
     names, extents = names_of(columns) or spread_columns(result), unit_extents(result)[0]
     if not names:
         raise InputError(f"Name the columns to plot, from {listing(result.columns, 30)}.")
+    sampled = np.divide(extents, probabilities, out=0 * extents, where=selected)
+    covariates = [_covariate(result, name, selected) for name in names]
     axes = _axes(ax, len(names))
-    weights = {
-        "Frame": extents,
-        "Sample": np.divide(extents, probabilities, out=0 * extents, where=selected),
-    }
-    for one, name in zip(axes, names, strict=True):
-        known = column(result, name, "columns").notna().to_numpy()
-        codes, values = classes_of(column(result, name, "columns")[known], "columns")
-        is_class = kind_of(result[known], name, "columns") == "category"
-        for k, (label, own) in enumerate(weights.items()):
-            shares, colour = (
-                np.bincount(codes, own[known]) / own[known].sum(),
-                [_GREY, CLASS_COLOURS[0]][k],
-            )
-            if is_class:
-                one.bar(
-                    np.arange(len(values)) + 0.4 * k - 0.2, shares, 0.4, color=colour, label=label
-                )
-                one.set_xticks(range(len(values)), [literal(value) for value in values])
-            else:
-                steps = np.r_[0, np.arange(len(values))]
-                one.step(
-                    values[steps],
-                    np.r_[0, np.cumsum(shares)],
-                    where="post",
-                    color=colour,
-                    linewidth=[2.5, 1.3][k],
-                    label=label,
-                )
-        one.set(xlabel=literal(name), ylabel="Share" if is_class else "Cumulative share")
+    for one, values in zip(axes, covariates, strict=True):
+        _draw_covariate(one, values, extents, sampled)
     axes[0].legend(frameon=False)
     return axes[0] if len(axes) == 1 else axes
+
+
+def _covariate(result: pd.DataFrame, name: str, selected: Flags) -> pd.Series:
+    values = column(result, name, "columns")
+    if values.dtype.name == "geometry":
+        raise InputError(f"columns: {name!r} holds shapes. Leave it out, or map them with plot.")
+    if values[selected].isna().all():
+        raise InputError(f"columns: {name!r} has no value at any site. Leave it out.")
+    return values
+
+
+def _draw_covariate(ax: "Axes", values: pd.Series, in_frame: Floats, in_sample: Floats) -> None:
+    """Draw the weighted shares of classes as bars, and those of numbers as rising steps."""
+    known = values.notna().to_numpy()
+    codes, classes = classes_of(values[known], "columns")
+    is_class = kind_of(values[known].to_frame("values"), "values") == "category"
+    places = np.arange(len(classes))
+    for label, weights, colour, shift, width in (
+        ("Frame", in_frame[known], _GREY, -0.2, 2.5),
+        ("Sample", in_sample[known], CLASS_COLOURS[0], 0.2, 1.3),
+    ):
+        shares = np.bincount(codes, weights) / weights.sum()
+        if is_class:
+            ax.bar(places + shift, shares, 0.4, color=colour, label=label)
+        else:
+            x, y = classes[np.r_[0, places]], np.r_[0, np.cumsum(shares)]
+            ax.step(x, y, where="post", color=colour, linewidth=width, label=label)
+    if is_class:
+        labels = [literal(label) for label in classes]
+        is_crowded = len(labels) * (max(map(len, labels)) + 1) > 28
+        ax.set_xticks(places, labels, rotation=90 if is_crowded else 0)
+    ax.set(xlabel=literal(values.name), ylabel="Share" if is_class else "Cumulative share")
 
 
 def plot_cdf(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":

@@ -1,6 +1,7 @@
 """Colour scales that read with any colour vision."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -32,17 +33,14 @@ class Scale:
     title: str
     colours: list[str]
     steps: Ints  # the place of each thing's colour, or -1 for none
-    labels: list[str]  # one for each class, or three along a ramp
-    is_ramp: bool
+    labels: list[str]  # what each colour means, if it means anything
+    ticks: list[str] = field(default_factory=list)  # the ends and the middle, if it is a ramp
+    note: str = ""
+    of_shapes: bool = False  # its legend shows bars rather than dots
 
     def legend(self) -> dict[str, Any]:
         """Give the legend as JSON."""
-        return {
-            "title": self.title,
-            "colours": self.colours,
-            "labels": self.labels,
-            "isRamp": self.is_ramp,
-        }
+        return {name: value for name, value in vars(self).items() if name != "steps"}
 
     def rgba(self) -> Any:
         """Give each thing's colour as four bytes."""
@@ -50,19 +48,31 @@ class Scale:
         return np.array([*table, [0, 0, 0, 0]], np.uint8)[self.steps]
 
 
-def mass_scale(masses: Floats) -> Scale:
+def mass_scale(masses: Floats, note: str) -> Scale:
     """Colour cells on a scale that is centred on 1."""
-    steps = np.minimum(masses / 2 * len(MASS_COLOURS), len(MASS_COLOURS) - 1).astype(np.int64)
-    return Scale("Probability mass of a cell", MASS_COLOURS, steps, ["0", "1 (ideal)", "2+"], True)
+    count = len(MASS_COLOURS)
+    steps = np.minimum(masses / 2 * count, count - 1).astype(np.int64)
+    labels = [f"{low:.2f} to {high:.2f}" for low, high in pairwise(np.linspace(0, 2, count + 1))]
+    labels[count // 2] += " (ideal)"
+    labels[-1] = f"{2 - 2 / count:.2f} or more"
+    ticks = ["0", "1 (ideal)", "2+"]
+    return Scale("Probability mass of a cell", MASS_COLOURS, steps, labels, ticks, note)
 
 
 def number_scale(title: str, values: Floats) -> Scale:
     """Colour numbers from light to dark."""
-    known = ~np.isnan(values)
-    low, high = (values[known].min(), values[known].max()) if known.any() else (0.0, 0.0)
-    places = np.nan_to_num((values - low) / ((high - low) or 1)) * len(_VIRIDIS)
-    steps = np.where(known, np.minimum(places, len(_VIRIDIS) - 1), -1).astype(np.int64)
-    return Scale(title, _VIRIDIS, steps, [f"{v:.3g}" for v in (low, (low + high) / 2, high)], True)
+    known, count = np.isfinite(values), len(_VIRIDIS)
+    low, high = (values[known].min(), values[known].max()) if known.any() else (np.nan, np.nan)
+    if not high - low > 1e-9 * abs(high):
+        labels = [f"{high:.4g}"] if known.any() else []
+        return Scale(title, [_VIRIDIS[count // 2]], np.where(known, 0, -1), labels)
+    places = (values - low) / (high - low) * count
+    steps = np.where(known, np.minimum(places, count - 1), -1).astype(np.int64)
+    decimals = max(1 - int(np.floor(np.log10((high - low) / count))), 0)
+    style = ".3g" if decimals > 8 or high - low > 1e12 else f"z,.{decimals}f"
+    edges = [format(edge, style) for edge in np.linspace(low, high, count + 1)]
+    ticks = [edges[0], format((low + high) / 2, style), edges[-1]]
+    return Scale(title, _VIRIDIS, steps, [f"{a} to {b}" for a, b in pairwise(edges)], ticks)
 
 
 def class_scale(title: str, values: pd.Series) -> Scale:
@@ -71,4 +81,4 @@ def class_scale(title: str, values: pd.Series) -> Scale:
     if len(classes) > len(CLASS_COLOURS):
         title, classes = f"{title} ({len(classes):,}; colours repeat)", classes[:0]
     steps = np.where(codes < 0, -1, codes % len(CLASS_COLOURS))
-    return Scale(title, CLASS_COLOURS, steps, [str(label) for label in classes], False)
+    return Scale(title, CLASS_COLOURS, steps, [str(label) for label in classes])

@@ -24,6 +24,25 @@ const spatialbalance = {
     L.Icon.Default.mergeOptions({ iconUrl: icon, iconRetinaUrl: icon, shadowUrl: shadow });
   },
 
+  // Leaflet's circle marker, which can also be a square or a triangle.
+  Mark: L.CircleMarker.extend({
+    symbols: {
+      square: { reach: 1.3, corners: [[-0.71, -0.71], [0.71, -0.71], [0.71, 0.71], [-0.71, 0.71]] },
+      triangle: { reach: 1.45, corners: [[0, -1], [0.87, 0.5], [-0.87, 0.5]] },
+    },
+    initialize(place, style) {
+      this.symbol = this.symbols[style.symbol];
+      const radius = style.radius * (this.symbol?.reach ?? 1);
+      L.CircleMarker.prototype.initialize.call(this, place, { ...style, radius });
+    },
+    _updatePath() {
+      if (!this.symbol) return L.CircleMarker.prototype._updatePath.call(this);
+      const corner = (offset) => L.point(offset).multiplyBy(this._radius).add(this._point);
+      this._parts = [this.symbol.corners.map(corner)];
+      this._renderer._updatePoly(this, true);
+    },
+  }),
+
   members({ shapes, style, steps, legend, fields }) {
     const found = [];
     shapes.forEach((shape, index) => {
@@ -32,7 +51,7 @@ const spatialbalance = {
       const own = { color: colour, fillColor: colour, ...style, interactive: Boolean(fields) };
       const pointToLayer = (_, place) => L.circleMarker(place, own);
       const member = Array.isArray(shape)
-        ? L.circleMarker([shape[1], shape[0]], own)
+        ? new this.Mark([shape[1], shape[0]], own)
         : L.GeoJSON.geometryToLayer(shape, { ...own, pointToLayer });
       if (fields) {
         const rows = () => fields.map(([field, values]) => [field, values[index]]);
@@ -67,9 +86,9 @@ const spatialbalance = {
     return (layers[name] = group);
   },
 
-  mark(parent, label, { radius, color, fillColor, fillOpacity }) {
+  mark(parent, label, { radius, color, fillColor, fillOpacity, symbol = "circle" }) {
     const row = this.element("div", "sb-mark", parent);
-    const dot = this.element("span", "", row);
+    const dot = this.element("span", `sb-${symbol}`, row);
     dot.style.width = dot.style.height = `${2 * Math.max(radius, 2.5)}px`;
     if (fillOpacity === 0) dot.style.border = `2px solid ${color}`;
     else dot.style.background = fillColor;
@@ -82,17 +101,19 @@ const spatialbalance = {
       this.mark(key, `${name} (${shapes.length.toLocaleString("en")})`, style);
       return key;
     }
-    const { title, colours, labels, isRamp } = legend;
+    const { title, colours, labels, ticks, note } = legend;
+    if (title) key.style.order = 1; // below the plain marks, which would seem to belong to it
     if (title) this.element("div", "sb-caption", key, title);
-    if (isRamp) {
+    if (ticks.length) {
       const ramp = this.element("div", "sb-ramp", key);
       for (const colour of colours) this.element("span", "", ramp).style.background = colour;
-      const ticks = this.element("div", "sb-ticks", key);
-      for (const label of labels) this.element("span", "", ticks, label);
+      const axis = this.element("div", "sb-ticks", key);
+      for (const tick of ticks) this.element("span", "", axis, tick);
     } else {
-      const radius = title ? 4 : 2;
-      labels.forEach((label, k) => this.mark(key, label, { radius, fillColor: colours[k] }));
+      const look = { radius: title ? 4 : 2, symbol: legend.of_shapes ? "bar" : "circle" };
+      labels.forEach((label, k) => this.mark(key, label, { ...look, fillColor: colours[k] }));
     }
+    if (note) this.element("p", "sb-note", key, note);
     return key;
   },
 
@@ -100,7 +121,7 @@ const spatialbalance = {
     const box = this.element("details", "sb-panel");
     this.element("summary", "", box, title);
     this.table(facts, box);
-    const legend = this.element("div", "", box);
+    const legend = this.element("div", "sb-legend", box);
     for (const note of notes) this.element("p", "sb-note", box, note);
     L.DomEvent.disableClickPropagation(box).disableScrollPropagation(box);
     Object.assign(L.control({ position: "bottomright" }), { onAdd: () => box }).addTo(map);

@@ -100,7 +100,9 @@ class Panel(MacroElement):
         self._name, self.content = "Panel", as_script(content)
 
 
-def empty_map(in_degrees: bool, base_maps: dict[str, str], shown: str | None) -> OfflineMap:
+def empty_map(
+    in_degrees: bool, base_maps: dict[str, tuple[str, str]], shown: str | None
+) -> OfflineMap:
     """Make a map of the Earth with a choice of base maps, or one of a plain plane."""
     common: dict[str, Any] = {"tiles": None, "prefer_canvas": True, "zoomSnap": 0.1}
     if in_degrees:
@@ -110,8 +112,8 @@ def empty_map(in_degrees: bool, base_maps: dict[str, str], shown: str | None) ->
         )
         blank.options["attribution"] = ""
         blank.add_to(web_map)
-        for name, provider in base_maps.items():
-            folium.TileLayer(provider, name=provider, show=name == shown).add_to(web_map)
+        for key, (name, provider) in base_maps.items():
+            folium.TileLayer(provider, name=name, show=key == shown).add_to(web_map)
     else:
         web_map = OfflineMap(crs="Simple", minZoom=-40, maxZoom=40, **common)
     folium.LayerControl().add_to(web_map)

@@ -13,7 +13,7 @@ from spatialbalance.gis.outline import Boundary
 from spatialbalance.gis.rasters.source import Source
 from spatialbalance.gis.shapes import Shapes
 from spatialbalance.mapping.colours import Scale
-from spatialbalance.mapping.scene import Picture, Scene, scene_of
+from spatialbalance.mapping.scene import Marks, Picture, Scene, scene_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,6 +26,7 @@ _THEMES = {
     "raster": "Raster",
     "none": "Other units",
 }
+_MARKERS = {"circle": ("o", 1.0), "square": ("s", 0.9), "triangle": ("^", 1.3)}  # and their areas
 
 
 def literal(text: object) -> str:
@@ -79,39 +80,39 @@ def plot(
             )
     theme = _THEMES[show or ("cells" if raster is None else "raster")]
     names = [theme, "Other units"] if theme == "Voronoi cells" else [theme]
+    if "Other units" in names or theme == "Raster":
+        names.append("Shapes of sites")
     (west, south), (east, north) = scene.bounds
     aspect = 1 / math.cos(math.radians((south + north) / 2)) if scene.view.in_degrees else 1.0
+    is_own_figure = ax is None
     if ax is None:
         height = np.clip(5 * aspect * (north - south) / (east - west), 3, 6.5)
         ax = plt.subplots(figsize=(7.2, height + 0.6), layout="compressed")[1]
     scales = [_draw_theme(ax, scene, name) for name in names if name in scene.themes]
-    size = (
-        42
-        if (count := sum(len(one.table) for one in scene.marks)) <= 300
-        else max(12_000 / count, 2)
-    )
-    handles = []
-    for marks in scene.marks:
-        colours: dict[str, Any] = {"facecolors": "none" if marks.is_hollow else marks.colour}
-        colours |= {
-            "edgecolors": marks.colour if marks.is_hollow else "white",
-            "linewidths": size**0.5 / (5 if marks.is_hollow else 8),
-        }
-        handles.append(
-            ax.scatter(
-                marks.places[:, 0],
-                marks.places[:, 1],
-                s=size,
-                zorder=3,
-                label=f"{marks.name} ({len(marks.table):,})",
-                **colours,
-            )
-        )
+    size = np.clip(12_600 / scene.mark_count, 2, 42)
+    handles = [_draw_marks(ax, marks, size) for marks in scene.marks]
     ax.set(xlim=(west, east), ylim=(south, north), aspect=aspect, title=literal(scene.title))
     _frame(ax, scene)
     if legend:
         _legend(ax, scene, handles[::-1], scales)
+        if is_own_figure:
+            _make_room_for_legend(ax)
     return ax
+
+
+def _draw_marks(ax: "Axes", marks: Marks, size: float) -> Any:
+    marker, area = _MARKERS[marks.symbol]
+    return ax.scatter(
+        marks.places[:, 0],
+        marks.places[:, 1],
+        s=size * area,
+        marker=marker,
+        facecolors="none" if marks.is_hollow else marks.colour,
+        edgecolors=marks.colour if marks.is_hollow else "white",
+        linewidths=size**0.5 / (5 if marks.is_hollow else 8),
+        zorder=3,
+        label=f"{marks.name} ({len(marks.table):,})",
+    )
 
 
 def _draw_theme(ax: "Axes", scene: Scene, name: str) -> Scale:
@@ -128,7 +129,7 @@ def _draw_theme(ax: "Axes", scene: Scene, name: str) -> Scale:
         return theme.scale
     shapes, colours = scene.cells if name == "Voronoi cells" else scene.units, theme.rgba() / 255
     assert shapes is not None
-    size = np.clip((3000 if is_plain else 25_000) / len(shapes), 0.6, 7 if is_plain else 60)
+    size = np.clip((3000 if is_plain else 25_000) / len(shapes), 0.6, 7 if is_plain else 18)
     _draw_shapes(ax, shapes[theme.steps >= 0], colours[theme.steps >= 0], size, name)
     return theme
 
@@ -141,33 +142,32 @@ def _draw_shapes(ax: "Axes", shapes: Shapes, colours: Any, size: float, name: st
         shapes, owners = shapely.get_parts(shapes, return_index=True)
         colours = colours[owners]
     kinds = np.where(shapely.is_empty(shapes), -1, shapely.get_dimensions(shapes))
-    is_cell = name == "Voronoi cells"
+    is_cell, is_site = name == "Voronoi cells", name == "Shapes of sites"
     rings = (shapely.get_rings(shape) for shape in shapely.orient_polygons(shapes[kinds == 2]))
     paths = [
         Path.make_compound_path(*(Path(shapely.get_coordinates(r), closed=True) for r in own))
         for own in rings
     ]
-    faces = colours[kinds == 2] * [1, 1, 1, 0.35 if name == "Other units" else 0.85]
+    faces = colours[kinds == 2] * [
+        1,
+        1,
+        1,
+        {"Other units": 0.35, "Shapes of sites": 0.6}.get(name, 0.85),
+    ]
     ax.add_collection(
         PathCollection(
             paths,
             facecolors=faces,
             edgecolors="#666666" if is_cell else colours[kinds == 2],
-            linewidths=0.4,
+            linewidths=0.1 if is_cell and len(paths) > 3000 else 0.4,
             zorder=1 if is_cell else 2,
         )
     )
     lines = [shapely.get_coordinates(line) for line in shapes[kinds == 1]]
-    ax.add_collection(LineCollection(lines, colors=colours[kinds == 1], linewidths=0.8, zorder=2))
+    width = 1.6 if is_site else 0.7
+    ax.add_collection(LineCollection(lines, colors=colours[kinds == 1], linewidths=width, zorder=2))
     x, y = shapely.get_coordinates(shapes[kinds == 0]).T
-    ax.scatter(
-        x,
-        y,
-        s=size,
-        c=colours[kinds == 0],
-        linewidths=0,
-        zorder=2,
-    )
+    ax.scatter(x, y, s=size, c=colours[kinds == 0], linewidths=0, zorder=2)
 
 
 def _frame(ax: "Axes", scene: Scene) -> None:
@@ -182,13 +182,10 @@ def _frame(ax: "Axes", scene: Scene) -> None:
     ax.set_axis_off()
     most = np.ptp(scene.bounds[:, 0]) / 4
     length = max(v for v in np.array([1, 2, 5]) * 10.0 ** math.floor(math.log10(most)) if v <= most)
-    label = (
-        f"{length:g} units"
-        if not scene.view.in_metres
-        else f"{length:g} m"
-        if length < 1000
-        else f"{length / 1000:,g} km"
-    )
+    if not scene.view.in_metres:
+        label = f"{length:g} units"
+    else:
+        label = f"{length:g} m" if length < 1000 else f"{length / 1000:,g} km"
     below = {
         "bbox_to_anchor": (0, 0),
         "bbox_transform": ax.transAxes,
@@ -199,9 +196,8 @@ def _frame(ax: "Axes", scene: Scene) -> None:
 
 
 def _degrees(value: float, sides: str) -> str:
-    return f"{abs(round(value, 6)):g}°" + (
-        "" if round(value, 6) % 180 == 0 else sides[int(value > 0)]
-    )
+    value = round(value, 6)
+    return f"{abs(value):.9g}°{'' if value % 180 == 0 else sides[int(value > 0)]}"
 
 
 def _legend(ax: "Axes", scene: Scene, handles: list[Any], scales: list[Scale]) -> None:
@@ -215,32 +211,19 @@ def _legend(ax: "Axes", scene: Scene, handles: list[Any], scales: list[Scale]) -
         if scale.title:
             text(" ")
             text(scale.title)
-        if scale.is_ramp:
-            ticks = dict(
-                zip((0, len(scale.colours) // 2, len(scale.colours) - 1), scale.labels, strict=True)
-            )
-            handles += [
-                Patch(facecolor=c, edgecolor="#999999", linewidth=0.3, label=ticks.get(k, " "))
-                for k, c in enumerate(scale.colours)
-            ][::-1]
+        pairs = list(zip(scale.colours, map(literal, scale.labels), strict=False))
+        if scale.ticks:
+            edge: dict[str, Any] = {"edgecolor": "#999999", "linewidth": 0.3}
+            handles += [Patch(facecolor=c, label=label, **edge) for c, label in pairs[::-1]]
         else:
-            pairs = zip(scale.colours, scale.labels, strict=False)
-            handles += [
-                Line2D(
-                    [],
-                    [],
-                    marker="o",
-                    markersize=6 if scale.title else 2.5,
-                    linestyle="",
-                    color=c,
-                    label=literal(label),
-                )
-                for c, label in pairs
-            ]
+            look: dict[str, Any] = {"ls": "", "marker": "o", "ms": 4.5 if scale.title else 2.5}
+            if scale.of_shapes:
+                look = {"linewidth": 4, "solid_capstyle": "butt"}
+            handles += [Line2D([], [], color=c, label=label, **look) for c, label in pairs]
     text(" ")
     for name, value in scene.facts:
         text(f"{name}: {value}")
-    for note in scene.notes:
+    for note in [*(scale.note for scale in scales if scale.note), *scene.notes]:
         text(" ")
         text(note)
     ax.legend(
@@ -253,3 +236,11 @@ def _legend(ax: "Axes", scene: Scene, handles: list[Any], scales: list[Scale]) -
         handlelength=1.2,
         borderaxespad=0,
     )
+
+
+def _make_room_for_legend(ax: Any) -> None:
+    """Lengthen the figure if the legend would run off its foot."""
+    needed = ax.get_legend().get_window_extent().height / ax.figure.dpi + 0.6
+    if needed > ax.figure.get_figheight():
+        ax.figure.set_figheight(needed)
+    ax.set_anchor("N")

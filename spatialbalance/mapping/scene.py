@@ -13,10 +13,10 @@ from scipy.spatial import KDTree
 from spatialbalance.analysis import results
 from spatialbalance.analysis.balance import spatial_balance
 from spatialbalance.analysis.cells import voronoi_cells
-from spatialbalance.analysis.occasions import rows_in
+from spatialbalance.analysis.occasions import recorded_id, rows_in
 from spatialbalance.arrays import Flags, Floats
-from spatialbalance.errors import InputError, listing
-from spatialbalance.gis.columns import require_geometry
+from spatialbalance.errors import InputError, listing, warn
+from spatialbalance.gis.columns import require_geometry, require_table
 from spatialbalance.gis.files.styles import UNIT_COLOUR, USE_COLOURS
 from spatialbalance.gis.locations import locate
 from spatialbalance.gis.outline import Boundary
@@ -49,9 +49,10 @@ class Marks(NamedTuple):
 
     name: str
     colour: str
-    is_hollow: bool
     table: pd.DataFrame
     places: Floats  # on the map
+    symbol: str = "circle"  # or "square" or "triangle"
+    is_hollow: bool = False
 
 
 class Picture(NamedTuple):
@@ -80,6 +81,11 @@ class Scene:
     units: Shapes | None = None  # all of them, unless they are too many
     themes: dict[str, Scale | Picture] = field(default_factory=dict)
 
+    @property
+    def mark_count(self) -> int:
+        """Count the sites of all kinds."""
+        return sum(len(one.table) for one in self.marks)
+
 
 def scene_of(
     result: pd.DataFrame,
@@ -101,6 +107,8 @@ def scene_of(
     is_whole = results.has_other_units(result)
     if size := len(result) if is_whole else record.get("frame_size"):
         scene.facts.append(["Units (N)", f"{size:,}"])
+    if previous is not None and recorded_id(result, previous) is None:
+        scene.notes.append("No id is recorded, so the two samples' sites are matched by place.")
     if record.get("probabilities", "exact") != "exact":
         scene.facts.append(["Probabilities", record["probabilities"]])
     if is_whole:
@@ -116,12 +124,19 @@ def scene_of(
     margin = 0.02 * (np.max(high - low) or (0.01 if view.in_degrees else 100))
     scene.bounds = np.array([low - margin, high + margin])
     if view.in_degrees:
-        scene.bounds[:, 1] = scene.bounds[:, 1].clip(-85.01, 85.01)
+        limit = 85.01 if view.is_mercator else 90
+        scene.bounds[:, 1] = scene.bounds[:, 1].clip(-limit, limit)
     if raster is not None:
         scene.themes["Raster"] = _raster_picture(scene, raster)
     if is_whole:
         _add_themes(scene, result, selected, places)
     return scene
+
+
+def strata_column(result: pd.DataFrame) -> str | None:
+    """Name the column of the strata or, if the record is lost, that of their numbers."""
+    name = record_of(result).get("options", {}).get("strata")
+    return next((one for one in (name, STRATUM_NO) if one in result.columns), None)
 
 
 def _marks(
@@ -131,45 +146,56 @@ def _marks(
     view: View,
     places: Floats,
 ) -> list[Marks]:
-    def some(name: str, colour: str, rows: Flags, is_hollow: bool = False) -> Marks:
-        return Marks(name, colour, is_hollow, result[rows], places[rows])
+    def some(name: str, colour: str, rows: Flags, symbol: str = "circle") -> Marks:
+        return Marks(name, colour, result[rows], places[rows], symbol)
 
     uses = result[SITE_USE] if SITE_USE in result.columns else pd.Series("base", result.index)
     legacy = selected & uses.isin(["legacy"]).to_numpy()
-    found = [
-        some("Reserve sites", USE_COLOURS["reserve"], ~selected & uses.isin(["reserve"]).to_numpy())
-    ]
+    reserves = ~selected & uses.isin(["reserve"]).to_numpy()
+    found = [some("Reserve sites", USE_COLOURS["reserve"], reserves, "triangle")]
     if previous is not None:
-        rows, before = rows_in(previous, result, None), results.site_flags(previous)
-        kept = selected & (rows >= 0) & before[rows]
-        dropped, crs = (
-            previous[before & ~np.isin(np.arange(len(before)), rows[kept])],
-            require_geometry(result, "A map").crs,
-        )
-        if len(dropped):
-            shapes = require_geometry(dropped, "previous")
-            old = locate(shapes if shapes.crs == crs else shapes.to_crs(crs)).xy
-            found.append(Marks("Dropped sites", CLASS_COLOURS[1], True, dropped, view.convert(old)))
+        kept, dropped = _kept_and_dropped(result, previous, view, places)
         found += [
+            dropped,
             some("New sites", CLASS_COLOURS[2], selected & ~kept),
             some("Kept sites", USE_COLOURS["base"], kept),
         ]
     elif PANEL in result.columns:
         numbers = result[PANEL].to_numpy()
-        found += [
-            some(
-                f"Panel {k}", CLASS_COLOURS[(k - 1) % len(CLASS_COLOURS)], selected & (numbers == k)
-            )
-            for k in np.unique(numbers[selected]).astype(int)[::-1]
-        ]
-        found[0] = found[0]._replace(is_hollow=True)
-        found.append(some("Legacy sites", USE_COLOURS["base"], legacy, True))
+        for k in np.unique(numbers[selected]).astype(int)[::-1]:
+            colour = CLASS_COLOURS[(k - 1) % len(CLASS_COLOURS)]
+            found.append(some(f"Panel {k}", colour, selected & (numbers == k)))
+        around = some("Legacy sites", USE_COLOURS["base"], legacy, "square")
+        found.append(around._replace(is_hollow=True))
     else:
         found += [
-            some("Legacy sites", USE_COLOURS["legacy"], legacy),
+            some("Legacy sites", USE_COLOURS["legacy"], legacy, "square"),
             some("Sites", USE_COLOURS["base"], selected & ~legacy),
         ]
     return [one for one in found if len(one.table)]
+
+
+def _kept_and_dropped(
+    result: pd.DataFrame, previous: pd.DataFrame, view: View, places: Floats
+) -> tuple[Flags, Marks]:
+    """Flag the sites that were sites before, and give the earlier ones that are none now."""
+    require_table(previous, "previous")
+    now, before = results.site_flags(result), results.site_flags(previous)
+    shapes = require_geometry(previous[before], "previous")
+    crs = require_geometry(result, "A map").crs
+    if (shapes.crs is None) != (crs is None):
+        raise InputError("Only one of the two samples has a CRS. Give the other its own.")
+    old = view.convert(locate(shapes if shapes.crs == crs else shapes.to_crs(crs)).xy)
+    if recorded_id(result, previous) is None:
+        near, kept = 1e-6 * np.ptp(np.vstack([places, old]), axis=0).max(), now.copy()
+        kept[now] = KDTree(old).query(places[now])[0] <= near
+        gone = KDTree(places[now]).query(old)[0] > near
+    else:
+        rows = rows_in(previous, result, None)
+        kept = now & (rows >= 0) & before[rows]
+        gone = ~np.isin(np.flatnonzero(before), rows[kept])
+    dropped = previous[before][gone]
+    return kept, Marks("Dropped sites", CLASS_COLOURS[1], dropped, old[gone], is_hollow=True)
 
 
 def _add_cells(
@@ -191,12 +217,13 @@ def _add_cells(
     if shapely.get_num_coordinates(shapes).sum() > _MOST_VERTICES:
         shapes = shapely.simplify(shapes, span / 10_000)
     scene.cells, scene.masses = shapes, cells["mass"].to_numpy()
-    scene.themes["Voronoi cells"] = mass_scale(scene.masses)
+    note = ""
     if covariates := results.spread_columns(result):
-        scene.notes.append(
+        note = (
             f"The sample was spread on {listing(covariates)}, and its balance is measured so. "
             "The cells are geographic, and are not the cells of that measure."
         )
+    scene.themes["Voronoi cells"] = mass_scale(scene.masses, note)
 
 
 def _add_units(scene: Scene, shapes: Shapes, places: Floats) -> None:
@@ -226,28 +253,28 @@ def _add_themes(scene: Scene, result: pd.DataFrame, selected: Flags, places: Flo
         shown[(shape[0] - 1 - rows) * shape[1] + columns] = np.arange(len(result))
 
     def add(name: str, scale: Scale) -> None:
-        steps = np.where(shown < 0, -1, scale.steps[shown])
-        scene.themes[name] = (
-            scale
-            if scene.units is not None
-            else Picture(dataclasses.replace(scale, steps=steps), shape)
-        )
+        if scene.units is None:
+            steps = np.where(shown < 0, -1, scale.steps[shown])
+            scene.themes[name] = Picture(dataclasses.replace(scale, steps=steps), shape)
+        else:
+            of_shapes = bool(shapely.get_dimensions(scene.units).any())
+            scene.themes[name] = dataclasses.replace(scale, of_shapes=of_shapes)
 
-    drawn = results.field_flags(result)
+    def add_plain(name: str, colour: str, rows: Flags, label: str) -> None:
+        if rows.any():
+            add(name, Scale("", [colour], np.where(rows, 0, -1), [label]))
+
     if scene.units is None:
-        add("Other units", Scale("", [UNIT_COLOUR], 0 * drawn, ["Units"], False))
-    else:  # a site that is a polygon or a line shows its shape too
-        steps = np.where(drawn, np.where(shapely.get_dimensions(scene.units) > 0, 1, -1), 0)
-        add("Other units", Scale("", [UNIT_COLOUR, _DRAWN_SHAPE], steps, ["Other units"], False))
-    if STRATUM_NO in result.columns:
-        name = record_of(result).get("options", {}).get("strata")
-        add(
-            "Strata", class_scale("Stratum", result[name if name in result.columns else STRATUM_NO])
-        )
-    add(
-        "Inclusion probabilities",
-        number_scale("Inclusion probability", result[INCL_PROB].to_numpy(np.float64)),
-    )
+        add_plain("Other units", UNIT_COLOUR, np.ones(len(result), np.bool_), "Units")
+    else:
+        drawn = results.field_flags(result)
+        add_plain("Other units", UNIT_COLOUR, ~drawn, "Other units")
+        has_shape = drawn & (shapely.get_dimensions(scene.units) > 0)
+        add_plain("Shapes of sites", _DRAWN_SHAPE, has_shape, "Shapes of sites")
+    if (name := strata_column(result)) is not None:
+        add("Strata", class_scale("Stratum", result[name]))
+    probabilities = result[INCL_PROB].to_numpy(np.float64)
+    add("Inclusion probabilities", number_scale("Inclusion probability", probabilities))
     if results.spread_columns(result):
         add("Nearest site", _by_nearest_site(result, selected, places[selected]))
 
@@ -261,13 +288,8 @@ def _by_nearest_site(result: pd.DataFrame, selected: Flags, sites: Floats) -> Sc
     for site, near in enumerate(KDTree(sites).query(sites, range(1, len(CLASS_COLOURS) + 1))[1]):
         free = [k for k in np.roll(range(len(CLASS_COLOURS)), site) if k not in colours[near]]
         colours[site] = free[0] if free else 0
-    return Scale(
-        "Units coloured by their nearest site, covariates included",
-        CLASS_COLOURS,
-        colours[owners],
-        [],
-        False,
-    )
+    title = "Units coloured by their nearest site, covariates included"
+    return Scale(title, CLASS_COLOURS, colours[owners], [])
 
 
 def _squares(scene: Scene, pixels: int) -> tuple[tuple[int, int], Floats]:
@@ -275,9 +297,8 @@ def _squares(scene: Scene, pixels: int) -> tuple[tuple[int, int], Floats]:
     low, high = scene.view.upright(scene.bounds)
     columns, rows = np.maximum(np.round(pixels * (high - low) / np.max(high - low)), 1).astype(int)
     down, across = (np.mgrid[:rows, :columns].reshape(2, -1) + 0.5) / [[rows], [columns]]
-    return (int(rows), int(columns)), scene.view.upright(
-        low + (high - low) * np.c_[across, 1 - down], undo=True
-    )
+    centres = low + (high - low) * np.c_[across, 1 - down]
+    return (int(rows), int(columns)), scene.view.upright(centres, undo=True)
 
 
 def _raster_picture(scene: Scene, source: Source) -> Picture:
@@ -287,13 +308,10 @@ def _raster_picture(scene: Scene, source: Source) -> Picture:
             raise InputError(
                 f"{grid.name} has several bands. Choose one, with Raster(path, band=1)."
             )
-        values, title = (
-            at_points(grid, *scene.view.undo(centres), bilinear=False)[0],
-            Path(grid.name).stem,
-        )
-        scale = (
-            class_scale(title, pd.Series(as_column(values, True)))
-            if grid.categorical
-            else number_scale(title, values)
-        )
-    return Picture(scale, shape)
+        values = at_points(grid, *scene.view.undo(centres), bilinear=False)[0]
+        if np.isnan(values).all():
+            warn(f"{grid.name} has no value on this map. Check its CRS and the sample's.")
+        title = Path(grid.name).stem
+        if grid.categorical:
+            return Picture(class_scale(title, pd.Series(as_column(values, True))), shape)
+        return Picture(number_scale(title, values), shape)

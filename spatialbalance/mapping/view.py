@@ -69,14 +69,20 @@ def view_of(geometry: gpd.GeoSeries, xy: Floats, for_print: bool) -> View:
 
     def convert(xy: Floats) -> Floats:
         degrees = np.asarray(wgs84(xy, crs)).reshape(-1, 2)
-        return np.column_stack([sphere.wrapped(degrees[:, 0], centre), degrees[:, 1].clip(-85, 85)])
+        north = degrees[:, 1] if for_print else degrees[:, 1].clip(-85, 85)
+        return np.column_stack([sphere.wrapped(degrees[:, 0], centre), north])
 
     cut = sphere.wrapped(np.array([earth.central_meridian + 180]), centre)[0]
     is_recut = centre != earth.central_meridian and bool(
         np.abs(sphere.wrapped(longitudes, centre) - cut).min() < 30
     )
     return View(
-        convert, lambda xy: (xy, pyproj.CRS(4326)), True, True, earth, is_recut, not for_print
+        convert,
+        lambda xy: (xy, pyproj.CRS(4326)),
+        in_degrees=True,
+        earth=earth,
+        is_recut=is_recut,
+        is_mercator=not for_print,
     )
 
 

@@ -17,20 +17,22 @@ from spatialbalance.gis.locations import visiting_places, wgs84
 from spatialbalance.gis.outline import Boundary
 from spatialbalance.gis.rasters.source import Source
 from spatialbalance.gis.shapes import Shapes
-from spatialbalance.mapping.scene import Marks, Picture, Scene, scene_of
+from spatialbalance.mapping.scene import Marks, Picture, Scene, scene_of, strata_column
 from spatialbalance.record import DESIGN_WT, INCL_PROB, PANEL, SITE_USE
 
 if TYPE_CHECKING:
     import folium
 
-_BASE_MAPS = {
-    "osm": "OpenStreetMap.Mapnik",
-    "topo": "OpenTopoMap",
-    "imagery": "Esri.WorldImagery",
+_BASE_MAPS = {  # the name in the layer control, and the provider
+    "osm": ("OpenStreetMap", "OpenStreetMap.Mapnik"),
+    "topo": ("Topographic map", "OpenTopoMap"),
+    "imagery": ("Satellite imagery", "Esri.WorldImagery"),
 }
-_CELL = {"color": "#666", "weight": 0.8, "fillOpacity": 0.75}
-_OTHER_UNIT = {"radius": 2, "weight": 0.6, "opacity": 0.8, "fillOpacity": 0.45}
-_COLOURED_UNIT = {"radius": 4, "weight": 1, "fillOpacity": 0.9}
+_PLAIN_UNITS = {
+    "Other units": {"radius": 2, "weight": 0.8, "opacity": 0.9, "fillOpacity": 0.4},
+    "Shapes of sites": {"radius": 2, "weight": 1.6, "opacity": 0.9, "fillOpacity": 0.5},
+}
+_COLOURED_UNIT = {"radius": 3.5, "weight": 1, "fillOpacity": 0.9}
 
 
 def explore(
@@ -57,7 +59,8 @@ def explore(
     columns : list of str
         Columns to show when a site is clicked. No others go into the page.
     previous : GeoDataFrame, optional
-        An earlier sample with the same ids. Sites are then shown as kept, dropped or new.
+        An earlier sample. Sites are then shown as kept, dropped or new. They are matched by the
+        recorded id or, if there is none, by their places.
     raster : path, open rasterio dataset or `Raster`, optional
         A covariate to show beneath the sites.
     basemap : {"osm", "topo", "imagery"}, optional
@@ -80,20 +83,21 @@ def explore(
     bounds = scene.bounds[:, ::-1].tolist()
 
     layers = _theme_layers(scene, site_labels(result[site_flags(result)]), decimals)
-    count = sum(len(one.table) for one in scene.marks)
+    radius = 5.5 if scene.mark_count <= 300 else 3.5 if scene.mark_count <= 3000 else 2
     for marks in scene.marks:
         layers[marks.name] = {
             "shapes": np.round(marks.places, decimals).tolist(),
-            "style": _site_style(
-                marks, radius=5.5 if count <= 300 else 3.5 if count <= 3000 else 2
-            ),
+            "style": _site_style(marks, radius),
             "fields": _site_fields(marks, names),
         }
     web_map = page.empty_map(scene.view.in_degrees, _BASE_MAPS, basemap)
     units = None if scene.units is None else _json(scene.units, decimals)
     described = {"title": scene.title, "facts": scene.facts, "notes": scene.notes, "bounds": bounds}
     page.Panel({**described, "inMetres": scene.view.in_metres, "units": units}).add_to(web_map)
-    shown = ["Voronoi cells", "Other units"] if raster is None else ["Raster"]
+    shown = [
+        "Shapes of sites",
+        *(["Voronoi cells", "Other units"] if raster is None else ["Raster"]),
+    ]
     for rank, (name, content) in enumerate(layers.items()):
         is_shown = name in shown or name not in scene.themes
         page.Shapes(name, {"rank": rank, **content}, is_shown).add_to(web_map)
@@ -110,13 +114,14 @@ def _theme_layers(scene: Scene, labels: list[str], decimals: int) -> dict[str, d
             look = {"opacity": 0.18, "pane": "veil"} if name == "Other units" else {"opacity": 0.85}
             layers[name] = {"image": image, "style": look, "legend": theme.scale.legend()}
             continue
-        style = _OTHER_UNIT if name == "Other units" else _COLOURED_UNIT
+        style = _PLAIN_UNITS.get(name, _COLOURED_UNIT)
         style = style | {"radius": style["radius"] * (1 if len(theme.steps) < 2000 else 0.55)}
         layers[name] = {"style": style, "steps": theme.steps.tolist(), "legend": theme.legend()}
         if name == "Voronoi cells" and scene.cells is not None:
             fields = [["Site", labels], ["Mass", [f"{mass:.3f}" for mass in scene.masses]]]
+            weight = 0.8 if len(labels) <= 300 else 0.4 if len(labels) <= 3000 else 0.15
             layers[name] |= {
-                "style": _CELL,
+                "style": {"color": "#666", "weight": weight, "fillOpacity": 0.75},
                 "shapes": _json(scene.cells, decimals),
                 "fields": fields,
             }
@@ -125,14 +130,10 @@ def _theme_layers(scene: Scene, labels: list[str], decimals: int) -> dict[str, d
 
 def _site_style(marks: Marks, radius: float) -> dict[str, Any]:
     if marks.is_hollow:
-        return {"radius": radius + 0.5, "color": marks.colour, "weight": 2, "fillOpacity": 0}
-    return {
-        "radius": radius,
-        "color": "#fff",
-        "weight": radius / 4,
-        "fillColor": marks.colour,
-        "fillOpacity": 1,
-    }
+        look = {"radius": radius + 0.5, "color": marks.colour, "weight": 2, "fillOpacity": 0}
+    else:
+        look = {"radius": radius, "color": "#fff", "weight": radius / 4, "fillOpacity": 1}
+    return {**look, "fillColor": marks.colour, "symbol": marks.symbol}
 
 
 def _site_fields(marks: Marks, names: list[Any]) -> list[list[Any]]:
@@ -143,23 +144,22 @@ def _site_fields(marks: Marks, names: list[Any]) -> list[list[Any]]:
     if lonlat is None:
         fields.append(["x, y", [f"{x:.8g}, {y:.8g}" for x, y in xy]])
     else:
-        fields.append(
-            ["Latitude, longitude", [f"{y:.6f}, {(x + 180) % 360 - 180:.6f}" for x, y in lonlat]]
-        )
+        fields.append(["Latitude", [f"{y:.6f}" for y in lonlat[:, 1]]])
+        fields.append(["Longitude", [f"{(x + 180) % 360 - 180:.6f}" for x in lonlat[:, 0]]])
     if DESIGN_WT not in sites.columns and INCL_PROB in sites.columns:
         sites = sites.assign(**{DESIGN_WT: 1 / sites[INCL_PROB]})
     own = {
         INCL_PROB: ("Inclusion probability", ".4g"),
         DESIGN_WT: ("Design weight", ",.2f"),
+        strata_column(sites): ("Stratum", ""),
         SITE_USE: ("Use", ""),
         PANEL: ("Panel", ""),
     }
     for name, (title, style) in [*own.items(), *((name, (str(name), "")) for name in names)]:
         if name in sites.columns:
             pairs = zip(sites[name], sites[name].isna(), strict=True)
-            fields.append(
-                [title, ["" if gap else format(v, style) if style else str(v) for v, gap in pairs]]
-            )
+            texts = ["" if gap else format(v, style) if style else str(v) for v, gap in pairs]
+            fields.append([title, texts])
     return fields
 
 
