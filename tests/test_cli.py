@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -47,6 +48,10 @@ def test_flags_give_the_sample_that_the_arguments_give(shell, meuse):
         ("-n 999", "n is 999"),
         ("-n 9 --design scps:oder=list", "no parameter 'oder'"),
         ("-n 9 --spread elev=much", "write the weight"),
+        ("-n 1=5,2=5,3=2,1=9 --strata ffreq", "repeats a name"),
+        ("-n 9 -o out.html", "give --map out.html"),
+        ("--seed 1", "sample size with -n"),
+        ("-n 9 --spacing 100", "--spacing needs polygons or lines"),
         ("-n 9 -o nowhere/out.gpkg", "no folder"),
         ("-n 9 -o out.gpkg --map out.html --boundary gone.gpkg", "no file"),
     ],
@@ -163,3 +168,48 @@ def test_a_crews_table_of_another_draw_is_refused(shell, meuse):
         "Labels belong to one draw" in shell("estimate", "plan.gpkg", "crew.csv", "-y", "zinc")[1]
     )
     assert "no saved sample" in shell("estimate", "crew.csv", "plan.gpkg", "-y", "zinc")[1]
+
+
+def test_sample_shows_how_n_was_allocated(shell):
+    flags = "-n 13 --strata lime --allocation equal --design lpm1"
+    assert re.search(r"By lime: (0=7, 1=6|0=6, 1=7)\.", shell("sample", MEUSE, *flags.split())[1])
+
+
+def test_estimate_names_its_statistic_and_takes_a_list_of_levels(shell, result):
+    sb.write_sample(result, "a.gpkg")
+    flags = "-y zinc --statistic quantile --at .25,0.5 --at 0.9 -o out.csv"
+    assert "The quantile, with 95%" in shell("estimate", "a.gpkg", *flags.split())[1]
+    assert pd.read_csv("out.csv")["quantile"].tolist() == [0.25, 0.5, 0.9]
+    assert shell("estimate", "a.gpkg", *flags.split()[:4], "--at", "half")[0] == 1
+
+
+def test_estimate_blames_the_column_that_was_named_as_the_labels(shell, crew):
+    crew.to_csv("crew.csv", index=False)
+    output = shell("estimate", "plan.gpkg", "crew.csv", "-y", "Zn", "--on", "state")[1]
+    assert "Column 'state' of crew.csv does not name the sites" in output
+
+
+def test_compare_takes_designs_with_and_without_parameters_in_one_list(shell):
+    designs = "srs,tscps1:alpha=0.2,order=list,scps:order=list,lpm1"
+    shell("compare", MEUSE, "-n", 9, "--designs", designs, "--replicates", 5, "-o", "a.csv")
+    expected = ["srs", "tscps1:alpha=0.2,order=list", "scps:order=list", "lpm1"]
+    assert pd.read_csv("a.csv").design.tolist() == expected
+
+
+def test_compare_prints_no_spread_for_a_table_with_no_places(shell):
+    flags = "-n 30 --design srs -y RMT85 --replicates 50 --seed 1"
+    code, output = shell("compare", DATA / "mu284.csv", *flags.split())
+    assert (code, "nan" in output) == (0, False)
+
+
+def test_coordinate_offers_ids_and_counts_the_sites_that_the_frame_lacks(shell, meuse, result):
+    sb.write_sample(result, "first.gpkg")
+    meuse[50:].to_file("later.gpkg")
+    command = ["coordinate", "first.gpkg", "later.gpkg", "-n", 20]
+    assert "no repeats in either file: 'site'" in shell(*command)[1]
+    assert f"lacks {result.selected[:50].sum()} sites" in shell(*command, "--id", "site")[1]
+
+
+def test_mapping_a_frame_in_place_of_its_sample_warns(shell):
+    with warnings.catch_warnings(action="always"):
+        assert "every row is drawn as a site" in shell("map", MEUSE, "-o", "a.html")[1]

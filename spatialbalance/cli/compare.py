@@ -1,5 +1,6 @@
 """`spatialbalance compare`."""
 
+import math
 from typing import Annotated
 
 from typer import Option, echo
@@ -36,13 +37,11 @@ def compare(
 
     output.require_file(table_path, [".csv"], overwrite)
     usual = [name for name in _USUAL if name != "grts" or not shaping.spread]
-    texts = parsing.names_in(design, [text for text in design or [] if ":" in text]) or usual
+    texts = parsing.design_texts(design) or usual
     designs, seed = {text: parsing.parse_design(text) for text in texts}, settle_seed(seed)
     frame = parsing.open_frame(frame_path, reading, seed)
-    names, options = (
-        parsing.names_in(variable, frame.columns),
-        parsing.design_options(shaping, frame.columns),
-    )
+    names = parsing.names_in(variable, frame.columns)
+    options = parsing.design_options(shaping, frame.columns)
     y = names[0] if len(names) == 1 else names
     table = comparison.compare(
         frame, designs=designs, y=y, replicates=replicates, seed=seed, **options
@@ -51,12 +50,18 @@ def compare(
     shown = table[["size_sd", "seconds", "probabilities"]].round(5)
     figures = [
         name
-        for name in table
+        for name in table.dropna(axis=1, how="all")  # a table with no places has no spread
         if f"{name}_se" in table and not name.startswith(("mse", "sample_size"))
     ]
     for place, name in enumerate(figures):
-        write = output.short if name.startswith("bias") else "{:.3f}".format
-        pairs = zip(table[name], table[f"{name}_se"], strict=True)
-        shown.insert(place, name, [f"{write(mean)} ± {write(error)}" for mean, error in pairs])
+        errors = table[f"{name}_se"]
+        digits = _decimals(errors.max()) if name.startswith("bias") else 3
+        pairs = zip(table[name], errors, strict=True)
+        shown.insert(place, name, [f"{a:z,.{digits}f} ± {b:,.{digits}f}" for a, b in pairs])
     shown.insert(len(figures), "sample_size", table["sample_size"])
     output.show_table(shown, table, table_path)
+
+
+def _decimals(error: float) -> int:
+    """Count the decimals that show two digits of a standard error."""
+    return max(1 - math.floor(math.log10(error)), 0) if error > 0 else 0

@@ -1,11 +1,15 @@
 """`spatialbalance coordinate`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, echo
 
 from spatialbalance.cli import flags
+from spatialbalance.errors import InputError, counted, listing
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @flags.with_groups
@@ -29,7 +33,8 @@ def coordinate(
     seed: flags.Seed = None,
 ) -> None:
     """Draw a sample that shares as many sites as it can with an earlier one, or as few."""
-    from spatialbalance.analysis.occasions import overlap
+    from spatialbalance.analysis.occasions import overlap, recorded_id, rows_in
+    from spatialbalance.analysis.results import site_flags
     from spatialbalance.cli import output, parsing
     from spatialbalance.gis.files.reading import read_frame
     from spatialbalance.record import record_of
@@ -39,6 +44,8 @@ def coordinate(
     output.require_outputs(saving)
     previous, seed = read_frame(previous_path, layer=previous_layer), settle_seed(seed)
     frame = parsing.open_frame(frame_path, reading, seed)
+    if shaping.id is None and recorded_id(previous) is None:
+        raise InputError(_no_id(previous, frame))
     result = coordination.coordinate(
         previous,
         frame,
@@ -55,6 +62,9 @@ def coordinate(
     for name in ("strata", "categories", "size", "balance"):
         if name in before and name not in now:
             echo(f"The earlier sample had --{name} {before[name]}, and this one has none.")
+    was_site, rows = site_flags(previous), rows_in(previous, result, None)
+    if lost := int(was_site.sum() - was_site[rows[rows >= 0]].sum()):
+        echo(f"This frame lacks {counted(lost, 'site')} of the earlier sample.")
     shared = overlap(previous, result)
     echo(
         f"Sites shared with the earlier sample: {shared.realised:,.0f}. Independent draws share "
@@ -62,3 +72,19 @@ def coordinate(
         f"{shared.upper:,.1f}."
     )
     output.save(result, saving, previous=previous)
+
+
+def _no_id(previous: "pd.DataFrame", frame: "pd.DataFrame") -> str:
+    """Say that an id is needed, and which columns could be one."""
+    able = [
+        name
+        for name in frame.select_dtypes(exclude="geometry").columns.intersection(previous.columns)
+        if all(table[name].astype(str).is_unique for table in (previous, frame))
+    ]
+    fault = "Units are matched by an id, and the earlier sample was drawn without --id."
+    if not able:
+        return f"{fault} Add a column that names each unit to both files, and give it as --id."
+    return (
+        f"{fault} Give as --id a column whose values stay with their units. These have no "
+        f"repeats in either file: {listing(able, 10)}."
+    )

@@ -1,9 +1,9 @@
 """`spatialbalance estimate`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Option, echo
 
 from spatialbalance.cli import flags
 from spatialbalance.errors import InputError
@@ -16,7 +16,7 @@ def estimate(
     ],
     data_path: Annotated[
         Path | None,
-        Argument(metavar="[DATA]", help="The crew's table, if the sample lacks the values."),
+        Argument(metavar="DATA", help="The crew's table, if the sample lacks the values."),
     ] = None,
     statistic: Annotated[
         str, Option(help="total, mean, ratio, proportion, cdf or quantile.")
@@ -34,7 +34,7 @@ def estimate(
     ] = None,
     x_total: Annotated[float | None, Option(help="The known total of that auxiliary.")] = None,
     at: Annotated[
-        list[float] | None, Option(help="A value for cdf, or a level for quantile.")
+        list[str] | None, Option(help="Values for cdf, or levels for quantile: 0.5,0.9.")
     ] = None,
     variance: Annotated[
         str | None, Option(help="nearest, local_mean, srs, poisson or syg.")
@@ -64,31 +64,30 @@ def estimate(
     result = read_frame(sample_path, layer=layer)
     if weight is None and not {INCL_PROB, DESIGN_WT} & set(result.columns):
         raise InputError(
-            f"{sample_path.name} is no saved sample, as it has no {INCL_PROB}. Give the "
-            "sample first "
-            "and the crew's table second; for a sample drawn elsewhere, add --weight."
+            f"{sample_path.name} is no saved sample, as it has no {INCL_PROB}. Give the sample "
+            "first and the crew's table second; for a sample drawn elsewhere, add --weight."
         )
-    names, domains = (
-        parsing.names_in(variable, result.columns),
-        parsing.names_in(by, result.columns),
-    )
+    names = parsing.names_in(variable, result.columns)
+    domains = parsing.names_in(by, result.columns)
     if data_path is not None:
         wanted = [name for name in (*names, *domains, x, adjust_by) if name is not None]
         result = with_field_data(result, data_path, wanted, on, status, encoding, decimal)
     if status is not None:
         result = adjust_weights(result, status, by=adjust_by, panel=panel)
-    options: dict[str, Any] = {
-        "variance": variance,
-        "neighbours": neighbours,
-        "confidence": confidence,
-    }
-    options |= {
-        "x": x,
-        "x_total": x_total,
-        "at": at or None,
-        "panel": panel,
-        "weight": weight,
-        "strata": strata,
-    }
-    table = estimating.estimate(result, names, statistic, by=domains, **options)
+    table = estimating.estimate(
+        result,
+        names,
+        statistic,
+        by=domains,
+        x=x,
+        x_total=x_total,
+        at=[parsing.value_of(text) for text in parsing.names_in(at)] or None,
+        variance=variance,
+        neighbours=neighbours,
+        confidence=confidence,
+        panel=panel,
+        weight=weight,
+        strata=strata,
+    )
+    echo(f"The {statistic}, with {100 * confidence:g}% confidence intervals:")
     output.show_table(table, table, table_path)

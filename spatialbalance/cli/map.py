@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Option, echo
 
 from spatialbalance.cli import flags
-from spatialbalance.errors import InputError
+from spatialbalance.errors import InputError, warn
 
 
 def draw_map(
@@ -22,7 +22,8 @@ def draw_map(
         Path | None, Option(help="An earlier sample: shows kept, dropped and new sites.")
     ] = None,
     raster: Annotated[
-        str | None, Option(help="A raster to show, with options as for sample.")
+        str | None,
+        Option(metavar="PATH", help="A raster to show. ,band=2 or ,categorical=true may follow."),
     ] = None,
     basemap: Annotated[
         str | None, Option(help="osm, topo or imagery. They need a network.")
@@ -35,20 +36,24 @@ def draw_map(
     from spatialbalance.cli import output, parsing
     from spatialbalance.gis.files.atomic import replacing
     from spatialbalance.gis.files.reading import read_frame
+    from spatialbalance.record import DESIGN_WT, INCL_PROB, SELECTED
 
-    output.require_file(path, [".html", ".htm", ".png", ".pdf", ".svg"], overwrite)
-    is_page, result = path.suffix.lower().startswith(".htm"), read_frame(sample_path, layer=layer)
+    output.require_file(path, [*output.PAGE_ENDINGS, ".png", ".pdf", ".svg"], overwrite)
+    is_page = path.suffix.lower() in output.PAGE_ENDINGS
+    result = read_frame(sample_path, layer=layer)
     if not is_page and (column or basemap):
         raise InputError(
             "--column and --basemap are for a web page. Leave them out, or write .html."
         )
+    if not {SELECTED, INCL_PROB, DESIGN_WT} & set(result.columns):
+        warn(f"{sample_path.name} has no column {SELECTED!r}, so every row is drawn as a site.")
     options: dict[str, Any] = {"boundary": boundary, "previous": previous and read_frame(previous)}
-    options |= parsing.parse_rasters([f"raster={raster}"] if raster else None) or {}
+    if raster is not None:
+        options["raster"] = parsing.parse_raster(raster)
     with replacing(path) as draft:
         if is_page:
-            mapping.explore(
-                result, columns=parsing.names_in(column, result.columns), basemap=basemap, **options
-            ).save(draft)
+            columns = parsing.names_in(column, result.columns)
+            mapping.explore(result, columns=columns, basemap=basemap, **options).save(draft)
         else:
             import matplotlib
 

@@ -8,7 +8,7 @@ from typer import echo
 
 from spatialbalance.cli.flags import Saving
 from spatialbalance.errors import InputError, counted
-from spatialbalance.gis.columns import find_geometry
+from spatialbalance.gis.columns import classes_of, find_geometry
 from spatialbalance.gis.files.atomic import replacing, require_writable
 from spatialbalance.gis.files.delimited import write_guarded
 from spatialbalance.gis.locations import locate, wgs84
@@ -16,6 +16,9 @@ from spatialbalance.gis.outline import as_table
 from spatialbalance.record import SELECTED, SITE_USE, record_of
 from spatialbalance.surveys.baseline import balance_beside_srs
 from spatialbalance.surveys.saving import require_format_fits, require_target, write_sample
+
+PAGE_ENDINGS = [".html", ".htm"]
+_MOST_STRATA = 20
 
 
 def require_file(path: Path | None, endings: list[str], overwrite: bool) -> None:
@@ -29,8 +32,10 @@ def require_file(path: Path | None, endings: list[str], overwrite: bool) -> None
 def require_outputs(saving: Saving) -> None:
     """Do so for a sample and its map."""
     for path in saving.output or []:
+        if path.suffix.lower() in PAGE_ENDINGS:
+            raise InputError(f"-o writes the sample. For a web map, give --map {path}.")
         require_target(path, saving.overwrite)
-    require_file(saving.map_path, [".html", ".htm"], saving.overwrite)
+    require_file(saving.map_path, PAGE_ENDINGS, saving.overwrite)
     if saving.boundary is not None:
         as_table(saving.boundary, None, "--boundary")
 
@@ -43,20 +48,19 @@ def report(result: pd.DataFrame) -> None:
         f"Drew {record['sample_size']:,} of {counted(record['frame_size'], 'unit')} "
         f"with {record['design']}, seed {record['seed']}."
     )
-    geometry = find_geometry(result)
-    sites = None if geometry is None else geometry[result[SELECTED].to_numpy()]
-    if (
-        sites is not None
-        and len(sites)
-        and (lonlat := wgs84(locate(sites).xy, sites.crs)) is not None
-    ):
-        (west, south), (east, north) = lonlat.min(axis=0), lonlat.max(axis=0)  # shows a wrong CRS
-        echo(
-            f"They lie at longitudes {west:.2f} to {east:.2f}, latitudes {south:.2f} to "
-            f"{north:.2f}."
-        )
+    geometry, selected = find_geometry(result), result[SELECTED].to_numpy()
+    if geometry is not None and selected.any():  # a wrong CRS shows here
+        lonlat = wgs84(locate(geometry[selected]).xy, geometry.crs)
+        if lonlat is not None:
+            across, up = (f"{values.min():.2f} to {values.max():.2f}" for values in lonlat.T)
+            echo(f"They lie at longitudes {across}, latitudes {up}.")
     if set(uses.keys()) - {"base"}:
         echo("Sites: " + ", ".join(f"{count:,} {use}" for use, count in uses.items()) + ".")
+    if (strata := record["options"].get("strata")) in result.columns:
+        codes, names = classes_of(result[strata], "strata")
+        if len(names) <= _MOST_STRATA:
+            sizes = (f"{name}={(codes[selected] == k).sum()}" for k, name in enumerate(names))
+            echo(f"By {strata}: {', '.join(sizes)}.")
     if (balances := balance_beside_srs(result)) is not None:
         echo("Voronoi balance (lower is better):")
         echo(f"  this sample           {balances.sample:.3f}")
@@ -91,13 +95,13 @@ def save(result: pd.DataFrame, saving: Saving, **map_options: Any) -> None:
 
 def show_table(shown: pd.DataFrame, full: pd.DataFrame, path: Path | None) -> None:
     """Print a table, and write it with all its columns and digits."""
-    echo(shown.reset_index().to_string(index=False, float_format=short))
+    echo(shown.reset_index().to_string(index=False, float_format=_short))
     if path is not None:
         with replacing(path) as draft:
             write_guarded(full.reset_index(), draft)
         echo(f"Wrote {path}")
 
 
-def short(value: float) -> str:
+def _short(value: float) -> str:
     """Write five digits, or all of a large whole number."""
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.5g}"

@@ -4,6 +4,7 @@ import dataclasses
 import json
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,10 +25,10 @@ _RASTER_OPTION = re.compile(r",(band|method|categorical|fill)=([^,]*)$")
 
 def value_of(text: str) -> Any:
     """Read a number or a flag, and leave other text as it is."""
-    try:
-        return json.loads(text.lower())
-    except ValueError:
-        return text.strip()
+    for read in (json.loads, float):  # the second reads .5 too
+        with suppress(ValueError):
+            return read(text.lower())
+    return text.strip()
 
 
 def names_in(entries: list[str] | None, columns: Collection[object] = ()) -> list[str]:
@@ -39,16 +40,25 @@ def parse_design(text: str) -> str | Design:
     """Read 'scps', or with parameters 'scps:order=list'."""
     name, _, settings = text.partition(":")
     pairs = (setting.partition("=") for setting in settings.split(","))
-    return (
-        design_with(name, {key.strip(): value_of(v) for key, _, v in pairs}) if settings else name
-    )
+    if not settings:
+        return name
+    return design_with(name, {key.strip(): value_of(value) for key, _, value in pairs})
 
 
-def _sizes(text: str | None) -> Any:
+def design_texts(entries: list[str] | None) -> list[str]:
+    """Split lists of designs at the commas that are not between a design's parameters."""
+    return [text.strip() for e in entries or [] for text in re.split(r",(?![^,:]*=)", e)]
+
+
+def _sizes(text: str | None, flag: str) -> Any:
     """Read '30', or 'a=10,b=20'."""
     if text is None or "=" not in text:
         return text and value_of(text)
-    return {key.strip(): value_of(v) for key, v in re.findall(r"([^=]+)=([^,]*),?", text)}
+    pairs = re.findall(r"([^=]+)=([^,]*),?", text)
+    sizes = {key.strip(): value_of(size) for key, size in pairs}
+    if len(sizes) < len(pairs):
+        raise InputError(f"{flag} {text} repeats a name. Give each one size, as in a=10,b=20.")
+    return sizes
 
 
 def _spread(entries: list[str] | None, columns: Collection[object]) -> dict[str, float] | None:
@@ -62,18 +72,24 @@ def _spread(entries: list[str] | None, columns: Collection[object]) -> dict[str,
     return weights or None
 
 
-def parse_rasters(entries: list[str] | None) -> dict[str, Raster] | None:
+def parse_raster(text: str) -> Raster:
+    """Read 'dem.tif', or with options 'dem.tif,band=2'."""
+    settings = {}
+    while found := _RASTER_OPTION.search(text):
+        text, settings[found[1]] = text[: found.start()], value_of(found[2])
+    return Raster(text, **settings)
+
+
+def _rasters(entries: list[str] | None) -> dict[str, Raster] | None:
     """Read entries such as 'elev=dem.tif,band=2'."""
     rasters = {}
     for entry in entries or []:
-        (name, _, path), settings = entry.partition("="), {}
-        while found := _RASTER_OPTION.search(path):
-            path, settings[found[1]] = path[: found.start()], value_of(found[2])
-        if not name or not path or name in rasters:
+        name, _, text = entry.partition("=")
+        if not name or not text or "," in name or name in rasters:
             raise InputError(
                 f"--raster {entry}: give each raster a name of its own, as in elev=dem.tif."
             )
-        rasters[name] = Raster(path, **settings)
+        rasters[name] = parse_raster(text)
     return rasters or None
 
 
@@ -85,17 +101,17 @@ def design_options(
         "spread": _spread(shaping.spread, columns),
         "balance": names_in(shaping.balance, columns) or None,
         "raster": None,
-        "rasters": parse_rasters(shaping.raster),
+        "rasters": _rasters(shaping.raster),
     }
     if field is not None:
+        reserves = _sizes(field.replacements, "--replacements")
         panels = [value_of(size) for size in field.panels.split(",")] if field.panels else [None]
         options |= dataclasses.asdict(field) | {
-            "replacements": _sizes(field.replacements) or 0,  # a crew needs labels in any case
+            "replacements": reserves or 0,  # a crew needs labels in any case
             "panels": panels if len(panels) > 1 else panels[0],
         }
-    return {key: value for key, value in options.items() if value is not None} | {
-        "n": _sizes(shaping.n)
-    }
+    given = {key: value for key, value in options.items() if value is not None}
+    return given | {"n": _sizes(shaping.n, "-n")}
 
 
 def open_frame(path: Path, reading: Reading, seed: int) -> pd.DataFrame:
@@ -106,8 +122,9 @@ def open_frame(path: Path, reading: Reading, seed: int) -> pd.DataFrame:
         "x": reading.x_column,
         "y": reading.y_column,
         "layer": reading.layer,
+        "encoding": reading.encoding,
+        "decimal": reading.decimal,
     }
-    options |= {"encoding": reading.encoding, "decimal": reading.decimal}
     if path.suffix.lower() in RASTER:
         for flag in (key for key, v in (options | {"spacing": reading.spacing}).items() if v):
             raise InputError(f"--{flag} does not apply to a raster. Leave it out.")

@@ -4,7 +4,6 @@ import dataclasses
 import inspect
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 import geopandas as gpd
 
@@ -24,12 +23,9 @@ def sample_tiled(
     seed: int,
 ) -> gpd.GeoDataFrame:
     """Draw by tiles, and refuse the flags that this cannot honour."""
-    others = (
-        dataclasses.asdict(field) | dataclasses.asdict(reading) | {"tile_size": tiling.tile_size}
-    )
-    options: dict[str, Any] = design_options(shaping, ()) | {
-        key: v for key, v in others.items() if v is not None
-    }
+    others = dataclasses.asdict(field) | dataclasses.asdict(reading)
+    others["tile_size"] = tiling.tile_size
+    options = design_options(shaping, ()) | {k: v for k, v in others.items() if v is not None}
     unfit = options.keys() - inspect.signature(sample).parameters.keys()
     for name in unfit if design in ("auto", "lpm1") else [f"design {design}"]:
         raise InputError(

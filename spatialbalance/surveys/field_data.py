@@ -25,12 +25,8 @@ def with_field_data(
     """Add the table's `wanted` columns and its status to the sites, keeping the record."""
     data, drawn = read_table(path, encoding, decimal), np.flatnonzero(field_flags(result))
     labels, own = _label_columns(result, data, on, path.name)
-    refuse_rows(
-        data,
-        labels.isna().to_numpy(),
-        f"{path.name}: {labels.name!r} is empty",
-        "Name each row's site.",
-    )
+    fault = f"{path.name}: {labels.name!r} is empty"
+    refuse_rows(data, labels.isna().to_numpy(), fault, "Name each row's site.")
     theirs, ours = (_keys(values) for values in (labels, own.iloc[drawn]))
     faults = []
     if theirs.has_duplicates:
@@ -57,10 +53,8 @@ def with_field_data(
             )
     if status is None and not selected[rows].all():
         raise InputError(
-            f"{path.name} has rows for the reserves {listing(labels[~selected[rows]])}. Add "
-            "a column "
-            "that says of each site 'sampled', 'not_target' or 'not_reached', and name it "
-            "as --status."
+            f"{path.name} has rows for the reserves {listing(labels[~selected[rows]])}. Name as "
+            "--status a column that says of each site 'sampled', 'not_target' or 'not_reached'."
         )
     joined, present = result.copy(), {loosely(name) for name in data.columns}
     for name in [*wanted, status] if status else wanted:
@@ -78,32 +72,27 @@ def _label_columns(
     result: pd.DataFrame, data: pd.DataFrame, on: str | None, origin: str
 ) -> tuple[pd.Series, pd.Series]:
     """Find the column that names the sites, in the table and in the sample."""
-    names = [
-        name
-        for name in (SITE_LABEL, record_of(result).get("options", {}).get("id"))
-        if name in result.columns
-    ]
-    if on is not None:
+    id = record_of(result).get("options", {}).get("id")
+    names = [name for name in (SITE_LABEL, id) if name in result.columns]
+    if on is None:  # by their values, since a crew may head the labels as it likes
+        pairs = [
+            (values, name)
+            for _, values in data.items()
+            for name in names
+            if values.dtype.kind not in "fb"
+            and (name == SITE_LABEL or loosely(values.name) == loosely(name))
+        ]
+    else:
         names += [name for name in result.columns if loosely(name) == loosely(on)]
-    # By their values, since a crew may head the column as it likes.
+        given = column(data, on, "--on")
+        pairs = [(given, name) for name in names]
     sites = result[field_flags(result)]
-    given = (
-        [column(data, on, "--on")]
-        if on
-        else [values for _, values in data.items() if values.dtype.kind not in "fb"]
-    )
-    pairs = [
-        (values, name)
-        for values in given
-        for name in names
-        if on or name == SITE_LABEL or loosely(values.name) == loosely(name)
-    ]
     matches = [_keys(values.dropna()).isin(_keys(sites[name])).sum() for values, name in pairs]
     if not any(matches):
+        fault = f"Column {on!r} of {origin} does not name" if on else f"No column of {origin} names"
+        like = f" as {names[0]!r} does ({listing(sites[names[0]], 2)})" if names else ""
         raise InputError(
-            f"No column of {origin} names the sites"
-            + (f" as {names[0]!r} does, with {listing(sites[names[0]], 2)}" if names else "")
-            + ". Add one, or name a column that both files have as --on."
+            f"{fault} the sites{like}. Add such a column, or name one that both files have as --on."
         )
     values, name = pairs[int(np.argmax(matches))]
     return values, result[name]
