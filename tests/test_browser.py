@@ -95,7 +95,7 @@ def test_layers_switch_with_their_legends_and_markup_shows_as_text(opened, meuse
         switch(page, layer)
     assert shown(page) == {"Voronoi cells": 20, "Strata": 155, "Legacy sites": 1, "Sites": 19}
     assert MARKUP in page.locator(".sb-panel").inner_text()
-    assert click_first(page, "Sites").count(MARKUP) == 2
+    assert click_first(page, "Sites").count(MARKUP) == 3  # the stratum, the name and the value
 
 
 @pytest.mark.parametrize(
@@ -116,6 +116,23 @@ def test_any_frame_fills_a_phones_screen(opened, frame):
     )
     assert 0 < min(places) < min(places) + 150 < max(places) < 390
     assert page.locator(".sb-panel").bounding_box()["height"] < 60
+
+
+def test_a_reserve_is_a_triangle_that_can_be_clicked(opened, meuse):
+    page = opened(sb.explore(sb.sample(meuse, 10, replacements=1, seed=1)))
+    assert page.evaluate(f"{MAP}.layers['Reserve sites'].getLayers()[0]._parts[0].length") == 3
+    assert "reserve" in click_first(page, "Reserve sites")
+
+
+def test_a_map_that_loads_while_hidden_fits_its_frame_once_shown(browser, result, tmp_path):
+    sb.explore(result).save(tmp_path / "map.html")
+    (tmp_path / "tab.html").write_text('<iframe hidden src="map.html" width=900 height=500>')
+    page = browser.new_page()
+    page.goto((tmp_path / "tab.html").as_uri())
+    page.evaluate("document.querySelector('iframe').hidden = false")
+    is_fitted = f"{MAP}.map.getBounds().contains({MAP}.bounds) && {MAP}.map.getZoom() > 12"
+    page.frames[1].wait_for_function(is_fitted, timeout=10_000)
+    assert page.frames[1].locator(".sb-ramp:visible").count() == 1
 
 
 def test_a_users_own_layer_is_drawn_and_listed(browser, result, tmp_path):
