@@ -171,3 +171,8 @@ def test_a_cluster_of_processes_gives_the_same_even_if_it_loses_a_worker(tmp_pat
             for one in (client, None)
         ]
         assert found[0].first_order.equals(found[1].first_order)
+
+
+def test_a_vector_file_that_has_no_tiles_names_the_way_out():
+    with pytest.raises(sb.InputError, match="Save it as GeoParquet"):
+        sb.distributed.sample(DATA / "meuse.gpkg", 10)

@@ -9,6 +9,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyogrio
 
 from spatialbalance.distributed import tasks, tiles
 from spatialbalance.distributed.sources import Box, ParquetSource, RasterSource, Source, portable
@@ -146,9 +147,22 @@ def _open(source: Any, mask: Boundary | None, id: str | None) -> Source:
         return ParquetSource(Path(source), id)
     if isinstance(source, pd.DataFrame):
         raise InputError("This frame is in memory already. Draw from it with sample.")
+    if isinstance(source, str | os.PathLike) and _has_vector_layers(source):
+        raise InputError(
+            f"Tiles are read from a raster or GeoParquet, not from {Path(source).name!r}. Save it "
+            "as GeoParquet, or draw from it without tiles."
+        )
     if id not in (None, CELL_ID):
         raise InputError(f"A raster's cells are known by {CELL_ID!r}. Leave id out.")
     return RasterSource(raster_source.as_raster(source), mask)
+
+
+def _has_vector_layers(path: str | os.PathLike[str]) -> bool:
+    """Ask GDAL, since a GeoPackage may hold a raster instead."""
+    try:
+        return Path(path).is_file() and len(pyogrio.list_layers(path)) > 0
+    except pyogrio.errors.DataSourceError:
+        return False
 
 
 def _look_over(frame: Source, tile_size: int, client: Any) -> int:
