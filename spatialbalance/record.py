@@ -19,7 +19,9 @@ SITE_USE = "site_use"
 SITE_ORDER = "site_order"
 PANEL = "site_panel"
 PANEL_PART = "panel_part"
-FIXED_SIZE = "fixed_size"
+DRAW_NOTES = "draw_notes"
+SIZE_VAR = "size_var"
+SITE_SINCE = "site_since"
 SPARE_PROB = "spare_prob"
 IN_TARGET = "in_target"
 
@@ -41,7 +43,9 @@ OWN_COLUMNS = [
     SITE_ORDER,
     PANEL,
     PANEL_PART,
-    FIXED_SIZE,
+    DRAW_NOTES,
+    SIZE_VAR,
+    SITE_SINCE,
     SPARE_PROB,
     IN_TARGET,
     UNIT_AREA,

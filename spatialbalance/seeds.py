@@ -5,6 +5,7 @@ import secrets
 
 import numpy as np
 
+from spatialbalance.arrays import Keys
 from spatialbalance.errors import InputError
 
 Seed = int | np.random.Generator | None
@@ -34,3 +35,9 @@ def hash_text(text: str) -> int:
 def subseed(seed: int, purpose: str) -> int:
     """Derive a seed that is independent of those for other purposes."""
     return hash_text(f"{seed}/{purpose}")
+
+
+def seed_given(seed: int, purpose: str, sites: Keys) -> int:
+    """Derive a seed whose numbers are new, even if the same seed drew these earlier sites."""
+    digest = hashlib.sha256(np.sort(sites).astype("<u8").tobytes()).hexdigest()
+    return subseed(seed, f"{purpose} {digest}")

@@ -191,3 +191,19 @@ def test_the_shell_coordinates_from_the_saved_file(shell, meuse):
     assert sites(sb.read_frame("next.gpkg")) == sites(
         sb.coordinate("old.gpkg", meuse[::-1][5:], 25, seed=2)
     )
+
+
+def test_each_site_says_since_when_it_has_been_one(meuse):
+    first = sb.sample(meuse, 10, id="site", seed=1)
+    second = sb.coordinate(first, meuse, 16, seed=1)
+    second.attrs.clear()
+    third = sb.coordinate(second, meuse, 25, id="site", seed=1)
+    assert third.site_since.value_counts().to_dict() == {0: 130, 1: 10, 2: 6, 3: 9}
+    assert (third.site_since == 1).equals(first.selected)
+
+
+@pytest.mark.parametrize("design", ["grts", sb.ConditionalPoisson("rejective")])
+def test_a_design_without_lasting_numbers_cannot_be_followed_by_them(meuse, design):
+    first = sb.sample(meuse, 10, design, id="site", seed=1)
+    with pytest.raises(sb.InputError, match="no lasting numbers"):
+        sb.coordinate(first, meuse, 10, "scps", method="prn")

@@ -95,8 +95,17 @@ def test_a_sample_drawn_elsewhere_needs_only_its_weights(peer_case):
     _, result = peer_case
     bare = result[result.selected].assign(W=lambda r: 1 / r.incl_prob)[["zinc", "W", "geometry"]]
     pd.testing.assert_frame_equal(
-        sb.estimate(bare, "zinc", weight="W"), sb.estimate(result, "zinc")
+        sb.estimate(bare, "zinc", weight="W", spread="geometry", fpc=True),
+        sb.estimate(result, "zinc"),
     )
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1, 1.2, 1e4])
+def test_a_mean_does_not_depend_on_the_unit_of_foreign_weights(result, unit):
+    bare = result.loc[result.selected, ["zinc", "geometry"]].assign(area=unit)
+    bare.attrs.clear()
+    found = sb.estimate(bare, "zinc", "mean", weight="area", variance="nearest")
+    pd.testing.assert_frame_equal(found, sb.estimate(result, "zinc", "mean", variance="nearest"))
 
 
 def test_strata_are_respected_also_after_a_merge(meuse):

@@ -254,3 +254,29 @@ def test_strata_may_be_intervals(meuse):
     assert sites(sb.sample(frame, seed=1, **result.attrs["spatialbalance"]["options"])) == sites(
         result
     )
+
+
+def test_new_sites_do_not_reuse_the_numbers_that_drew_the_legacy_sites():
+    frame, chances = scattered(12), []
+    for seed in range(400):
+        old = sb.sample(frame, 4, "srs", seed=seed).selected
+        result = sb.sample(
+            frame.assign(old=old), 8, "poisson", legacy="old", seed=seed, legacy_gaps=0
+        )
+        chances.append((result.selected - result.incl_prob).sum())
+    assert_mean(chances, 0)
+
+
+def test_a_second_phase_with_the_first_ones_seed_warns(meuse):
+    first = sb.sample(meuse, 60, "poisson", id="site", seed=1)
+    with pytest.warns(sb.SamplingWarning, match="give another seed"):
+        sb.sample(first[first.selected], 20, id="site", seed=1, overwrite=True)
+
+
+def test_earlier_probabilities_that_do_not_fit_the_legacy_sites_are_refused(meuse):
+    earlier = sb.sample(meuse, 15, size="zinc", seed=1)
+    with pytest.raises(sb.InputError, match="not in proportion"):
+        sb.sample(meuse, 30, legacy=earlier[earlier.selected], legacy_kind="probability")
+    frame = meuse.assign(old=earlier.selected, before=earlier.incl_prob / 2)
+    with pytest.raises(sb.InputError, match=r"legacy_prob sums to 7\.5"):
+        sb.sample(frame, 30, legacy="old", legacy_kind="probability", legacy_prob="before")

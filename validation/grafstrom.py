@@ -73,7 +73,7 @@ standard error of about 4.5%. SCPS visits the units in list order.
 - GRTS depends on how its grid is placed, which the paper leaves to an early spsurvey. Ours has the
   same balance, and a lower MSE.
 - With Gaussian weights on Example 2 our MSE is higher by over three of the paper's standard errors.
-  We have not found why.
+  We have not found why: the weights exp(−d²/2σ²) give about its MSE, but not its balance.
 
 ### Table 1: Example 2, with a true total of 505.59
 

@@ -1,5 +1,6 @@
 """How often the intervals cover, and how far the variances are overstated."""
 
+import geopandas as gpd
 import numpy as np
 
 import spatialbalance as sb
@@ -34,6 +35,12 @@ def _cell(results: list, truth: float, *arguments, **options) -> str:
     return coverage([sb.estimate(one, *arguments, **options).iloc[0, :4] for one in results], truth)
 
 
+def _slope() -> gpd.GeoDataFrame:
+    """Make a hard case: a plane with no noise."""
+    x, y = np.random.default_rng(0).random((2, 1000)) * 1000
+    return gpd.GeoDataFrame({"y": x + y / 2}, geometry=gpd.points_from_xy(x, y), crs=32631)
+
+
 def section() -> str:
     """Try each variance on totals, and the default on every statistic."""
     cells = sb.frame_from_raster(DATA / "meuse_river_distance.tif", name="river").drop(
@@ -47,6 +54,7 @@ def section() -> str:
         ("Meuse, zinc", sites, "zinc"),
         ("Meuse grid, distance", cells, "river"),
         ("Baltimore, price", houses, "PRICE"),
+        ("A straight trend on a square", _slope(), "y"),
     ]
     rows = []
     for label, frame, y in frames:
@@ -84,7 +92,7 @@ def section() -> str:
 Each cell has the share of {REPLICATES:,} draws, in per cent (± 0.5), whose 95% interval held the true
 value; and then the mean estimated variance over the true one (± 3%). The default is `nearest` with
 the finite population correction and half the degrees of freedom. The others are the published
-formulas, which the R packages use.
+formulas, which the R packages use. The last frame is made up: 1,000 uniform points on a sloping plane.
 
 {table(["Total of", "n", "Design", *VARIANCES], rows)}
 

@@ -60,6 +60,13 @@ def voronoi_balance(space: Space, probabilities: Floats, selected: Flags) -> flo
     return float(np.mean((voronoi_masses(space, probabilities, selected) - 1) ** 2))
 
 
+def srs_balance(space: Space, selected: Flags, draws: int, seed: int) -> float:
+    """Give the mean balance of simple random samples of this sample's size."""
+    equal, generator = np.full(len(selected), selected.mean()), np.random.default_rng(seed)
+    samples = (generator.permutation(selected) for _ in range(draws))
+    return float(np.mean([voronoi_balance(space, equal, flags) for flags in samples]))
+
+
 def voronoi_balances(space: Space, probabilities: Floats, selections: Flags) -> Floats:
     """Give the balance of each row of flags; NaN for an empty sample."""
     if probabilities.sum() <= 100:

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from spatialbalance.analysis import statistics
-from spatialbalance.analysis.results import has_other_units
+from spatialbalance.analysis.results import has_other_units, whole_frame
 from spatialbalance.analysis.sites import Sites
 from spatialbalance.analysis.statistics import LEVEL_NAMES, STATISTICS, Linearised, Question
 from spatialbalance.analysis.variances import Variance
@@ -21,6 +21,8 @@ from spatialbalance.work import ranges
 
 def question_of(sites: Sites, statistic: str, x: str | None, x_total: Any, at: Any) -> Question:
     """Check that the options fit the statistic."""
+    if statistic == "median":
+        raise InputError("For the median, take the statistic 'quantile', at 0.5.")
     require_choice("statistic", statistic, STATISTICS)
     if statistic == "ratio" and x is None:
         raise InputError("A ratio needs its denominator. Name that column as x.")
@@ -55,11 +57,8 @@ def known_totals(
     """Give the auxiliary total of each domain: the user's, or that of the whole frame."""
     if x_total is None:
         frame = sites.result
-        is_whole = record_of(frame).get("frame_size", len(frame)) == len(frame)
         domains = [column(frame, name, "by") for name in by]
-        if not (has_other_units(frame) and is_whole and sites.in_target.all()) or any(
-            d.hasnans for d in domains
-        ):
+        if not (_is_whole(frame) and sites.in_target.all()) or any(d.hasnans for d in domains):
             raise InputError(
                 f"The total of {x!r} is known only from a whole frame, in which every unit is a "
                 "target and has its domain. Give it as x_total."
@@ -72,6 +71,17 @@ def known_totals(
     if not hasattr(x_total, "items") or any(key not in x_total for key in wanted):
         raise InputError(f"x_total must map each domain to its total: {listing(wanted)}.")
     return [number_in(x_total[key], "x_total", -1e300, 1e300) for key in wanted]
+
+
+def _is_whole(result: pd.DataFrame) -> bool:
+    """Say whether no unit has been left out, by the record or else by the probabilities' sum."""
+    if not has_other_units(result):
+        return False
+    if record := record_of(result):
+        return bool(record["frame_size"] == len(result))
+    probabilities, selected = whole_frame(result, "x")
+    slack = 1 + 0.02 * selected.sum()  # estimated probabilities miss the size a little
+    return bool(abs(probabilities.sum() - selected.sum()) < slack)
 
 
 def estimates(

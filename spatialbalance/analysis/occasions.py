@@ -20,6 +20,8 @@ from spatialbalance.gis.columns import column, names_of, require_table
 from spatialbalance.gis.ids import unit_keys
 from spatialbalance.record import record_of
 
+_FEW = 8
+
 
 def recorded_id(*results: pd.DataFrame) -> str | None:
     """Give the id column of the first of these results whose record names one."""
@@ -125,8 +127,7 @@ def estimate_change(
     if statistic not in ("total", "mean"):
         raise InputError(
             f"A change is of a 'total' or a 'mean', not of {statistic!r}. For that of a "
-            "share, take "
-            "the mean of a column of flags."
+            "share, take the mean of a column of flags."
         )
     if variance is not None:
         require_choice("variance", variance, ["nearest", "srs", "poisson"])
@@ -189,12 +190,18 @@ def _variance_of_change(
     shared = [places[random[0][shared[0]] & random[1][shared[1]]] for places in shared]
     differences = expanded[1][shared[1]] - expanded[0][shared[0]]
     rooms = 1 - np.minimum(*(s.probabilities[k] for s, k in zip(both, shared, strict=True)))
-    terms = [rooms * variances[1].residuals_among(shared[1], differences)[:, 0] ** 2]
+    share = variances[1].freedom / max(random[1].sum() - 1, 1)
+    sums = [rooms @ variances[1].residuals_among(shared[1], differences)[:, 0] ** 2]
+    freedoms = [share * (len(differences) - 1)]
     for variance, z, is_random, places in zip(variances, expanded, random, shared, strict=True):
         alone = np.setdiff1d(np.flatnonzero(is_random), places)
-        terms.append(variance.residuals_among(alone, z[alone])[:, 0] ** 2)
-    sums = np.array([own.sum() for own in terms])
-    share = variances[1].freedom / max(random[1].sum() - 1, 1)
-    freedoms = np.maximum(share * (np.array([len(own) for own in terms]) - 1), 1)
-    total = sums.sum() + sum(v.size_term(z)[0] for v, z in zip(variances, expanded, strict=True))
-    return float(total), float(total**2 / (sums**2 @ (1 / freedoms))) if sums.any() else 1.0
+        if len(alone) >= _FEW:
+            sums.append(np.sum(variance.residuals_among(alone, z[alone]) ** 2))
+            freedoms.append(share * (len(alone) - 1))
+        elif len(alone):  # they cannot tell their own variance, and borrow the whole sample's
+            squares = variance.plain_residuals(z)[:, 0] ** 2
+            sums.append(len(alone) * max(squares[alone].mean(), squares[is_random].mean()))
+            freedoms.append(is_random.sum() - 1)
+    total = sum(sums) + sum(v.size_term(z)[0] for v, z in zip(variances, expanded, strict=True))
+    doubt = np.square(sums) @ (1 / np.maximum(freedoms, 1))
+    return float(total), float(total**2 / doubt) if doubt else 1.0

@@ -5,22 +5,21 @@ Sites of probability 1 are in every sample and add no variance.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spatialbalance.analysis.local_mean import local_mean_weights
-from spatialbalance.analysis.results import has_other_units, site_flags
+from spatialbalance.analysis.notes import Choice, choose_variance
 from spatialbalance.analysis.sites import Sites
 from spatialbalance.arrays import Floats, Ints, Space
 from spatialbalance.errors import InputError, counted, require_choice, warn, whole_number
-from spatialbalance.gis.columns import find_geometry
 from spatialbalance.kernels.neighbourhoods import neighbour_sums
 from spatialbalance.kernels.search import empty_ball
 from spatialbalance.kernels.tree import all_live, build_tree
-from spatialbalance.record import FIXED_SIZE, IN_TARGET, INCL_PROB, SITE_USE, record_of
+from spatialbalance.record import record_of
 
 _NEIGHBOURS = {"nearest": 1, "local_mean": 3}
 
@@ -36,22 +35,7 @@ class Variance:
     freedom: float
     size_term: Callable[[Floats], Floats] = lambda z: np.zeros(z.shape[1])  # its part of `of`
     residuals_among: Callable[[Ints, Floats], Floats] = lambda sites, z: 0 * z  # as if alone
-
-
-def default_variance(sites: Sites) -> str:
-    """Choose the estimator that suits the design, from the record or else from the columns."""
-    record, result = record_of(sites.result), sites.result
-    if record:
-        is_random = not record["fixed_size"] and "size_variance" not in record["details"]
-        is_spread = bool(record["axes"])
-    else:
-        is_random = FIXED_SIZE in result.columns
-        if has_other_units(result) and IN_TARGET not in result.columns:
-            # Simulated probabilities miss the size a little, and come with the field columns.
-            excess = abs(site_flags(result).sum() - result[INCL_PROB].sum())
-            is_random |= SITE_USE not in result.columns and excess > 1 - 1e-6
-        is_spread = find_geometry(result) is not None
-    return "poisson" if is_random else "nearest" if is_spread or sites.spread is not None else "srs"
+    plain_residuals: Terms = lambda z: 0 * z  # as if the sample were not spread
 
 
 def variance_for(
@@ -60,55 +44,112 @@ def variance_for(
     """Check the options, and make the estimator."""
     is_default = method is None
     fpc = is_default if fpc is None else fpc
-    method = default_variance(sites) if method is None else method
-    require_choice("variance", method, ["nearest", "local_mean", "srs", "poisson", "syg"])
-    if neighbours is not None and method not in _NEIGHBOURS:
-        raise InputError(f"variance={method!r} looks at no neighbours. Leave neighbours out.")
+    if method is None:
+        choice = choose_variance(sites.result, sites.spread is not None)
+    else:
+        require_choice("variance", method, ["nearest", "local_mean", "srs", "poisson", "syg"])
+        choice = Choice(method)
+    if neighbours is not None and choice.method not in _NEIGHBOURS:
+        raise InputError(
+            f"variance={choice.method!r} looks at no neighbours. Leave neighbours out."
+        )
     random = np.flatnonzero(sites.probabilities < 1)
     if sites.is_census:
         return Variance(lambda z: np.zeros(z.shape[1]), 1)
     if len(random) < 2:
         warn("A standard error needs two sites or more that were drawn at random, so it is NaN.")
         return Variance(lambda z: np.full(z.shape[1], np.nan), 1)
-    if method == "syg":
+    if choice.method == "syg":
         return Variance(_sen_yates_grundy(sites, joint), len(random) - 1)
-    groups = [random] if method == "poisson" else _groups(random, sites.strata)
+    if choice.doubt:
+        warn(choice.doubt)
     sizes = np.unique(sites.strata[random], return_counts=True)[1]
-    if method != "poisson" and (lone := int(np.sum(sizes == 1))):
+    if choice.method != "poisson" and (lone := int(np.sum(sizes == 1))):
         warn(
-            f"A variance needs two sites drawn at random, and {lone:,} of the "
-            f"{len(sizes):,} strata "
-            "have one. They are pooled with others, so the standard errors are rough, and likely "
-            "too large."
+            f"A variance needs two sites drawn at random, and {lone:,} of the {len(sizes):,} "
+            "strata have one. They are pooled with others, so the standard errors are rough, and "
+            "likely too large."
         )
+    count = _NEIGHBOURS.get(choice.method, 1) if neighbours is None else neighbours
+    variance = by_residuals(sites, choice.method, whole_number(count, "neighbours"), fpc)
+    if not is_default or choice.method != "nearest":
+        return variance
+    # Neighbours share differences, so fewer are independent.
+    freedom = variance.freedom * count / (count + 1)
+    return replace(variance, of=_guarded(variance, choice.is_assumed), freedom=freedom)
+
+
+def by_residuals(sites: Sites, method: str, neighbours: int, fpc: bool) -> Variance:
+    """Make any estimator but Sen, Yates and Grundy's, for a sample with a random site or more."""
+    random = np.flatnonzero(sites.probabilities < 1)
     space = sites.space() if method in _NEIGHBOURS else None
-    count = whole_number(
-        _NEIGHBOURS.get(method, 1) if neighbours is None else neighbours, "neighbours"
-    )
-    parts = [(group, _terms(method, sites, space, group, count)) for group in groups]
-    corrected = fpc or space is None
-    scales = np.sqrt(1 - corrected * sites.probabilities)[:, None]
-    size_variance = record_of(sites.result).get("details", {}).get("size_variance", 0) * (
-        method != "poisson"
-    )
+    codes = sites.strata if space is None else sites.spread_groups()
+    strata = [random] if method == "poisson" else _groups(random, sites.strata)
+    # The one site that an occasion added to a stratum is spread apart from no other.
+    peers, others = (np.bincount(own[random])[own[random]] for own in (codes, sites.strata))
+    alone = random[(peers == 1) & (others > 1)]
+    groups = strata if space is None else _groups(np.setdiff1d(random, alone), codes)
+    parts = [(group, _terms(method, sites, space, group, neighbours)) for group in groups]
+    scales = np.sqrt(1 - (fpc or space is None) * sites.probabilities)[:, None]
 
     def size_term(z: Floats) -> Floats:
-        return np.asarray(size_variance * z[random].mean(axis=0) ** 2)
+        if method == "poisson" or not sites.size_variances[random].any():
+            return np.zeros(z.shape[1])
+        return _of_varying_sizes(sites, random, z[random], space is not None)
 
     def of(z: Floats) -> Floats:
         squares = (((terms(z[group]) * scales[group]) ** 2).sum(axis=0) for group, terms in parts)
-        return np.asarray(sum(squares) + size_term(z))
+        unspread = ((plain_residuals(z) * scales)[alone] ** 2).sum(axis=0) if len(alone) else 0
+        return np.asarray(sum(squares) + unspread + size_term(z))
 
     def residuals_among(some: Ints, z: Floats) -> Floats:
         found = np.empty_like(z)
-        for group in _groups(np.arange(len(some)), sites.strata[some]):
-            found[group] = _terms(method, sites, space, some[group], count)(z[group])
+        for group in _groups(np.arange(len(some)), codes[some]):
+            found[group] = _terms(method, sites, space, some[group], neighbours)(z[group])
         return found
 
-    freedom = float(len(random) - len(groups))
-    if is_default and space is not None:
-        freedom *= count / (count + 1)  # neighbours share differences, so fewer are independent
-    return Variance(of, freedom, size_term, residuals_among)
+    def plain_residuals(z: Floats) -> Floats:
+        found = np.zeros_like(z)
+        for group in strata:
+            found[group] = _terms(method, sites, None, group, neighbours)(z[group])
+        return found
+
+    return Variance(of, len(random) - len(strata), size_term, residuals_among, plain_residuals)
+
+
+def _of_varying_sizes(sites: Sites, random: Ints, z: Floats, is_spread: bool) -> Floats:
+    """Give the variance that comes from a few sites more or less, in all and in each stratum.
+
+    The sum moves with the size, by the mean of z; and with where the odd sites fall, by how far z
+    is from that mean. Unless the sample is spread, its residuals hold that part within strata.
+    """
+    _, strata, counts = np.unique(sites.strata[random], return_inverse=True, return_counts=True)
+    shares = sites.size_variances[random] / counts[strata]
+    centre = shares @ z / shares.sum()
+    if not is_spread:
+        z = pd.DataFrame(z).groupby(strata).transform("mean").to_numpy()
+    # Where the size is fixed, one stratum's gain is another's loss.
+    varying = len(np.unique(strata[shares > 0]))
+    traded = max(1 - sites.size_variance / shares.sum(), 0) / max(varying - 1, 1)
+    return np.asarray(sites.size_variance * centre**2 + (1 + traded) * shares @ (z - centre) ** 2)
+
+
+def _guarded(variance: Variance, is_assumed: bool) -> Callable[[Floats], Floats]:
+    """Keep the default estimator from claiming more for the spread than is known."""
+
+    def of(z: Floats) -> Floats:
+        found, plain = variance.of(z), variance.plain_residuals(z)
+        # The sample was spread on a class, whose count is still rounded up or down.
+        is_blind = found <= 1e-20 * (plain**2).sum(axis=0)
+        if is_assumed and found.sum() < 0.4 * (plain**2).sum():
+            warn(
+                "This table has no record of its draw, and its standard errors lean heavily on "
+                "the sites being well spread on the map. If they are, say spread='geometry'. If "
+                "not, name what they were spread on, or say variance='srs' or 'poisson'."
+            )
+        return np.where(is_blind, np.ptp(plain, axis=0) ** 2 / 4, found)
+
+    return of
 
 
 def _groups(sites: Ints, strata: Ints) -> list[Ints]:
@@ -175,6 +216,11 @@ def _local_mean(space: Space, design_weights: Floats, size: int) -> Terms:
 def _sen_yates_grundy(sites: Sites, joint: Any) -> Callable[[Floats], Floats]:
     index = sites.table.index
     if isinstance(joint, pd.DataFrame) and not joint.index.equals(index) and joint.index.is_unique:
+        if len(joint) != len(sites.result) and not record_of(sites.result):
+            raise InputError(
+                "joint is matched to the sites by the index, which a merge renumbers. Give it a "
+                "row and a column for each site, in the table's order and with its index."
+            )
         joint = joint.reindex(index=index, columns=index)
     matrix = np.asarray(joint, np.float64)
     if matrix.shape != (len(index),) * 2 or not np.all(matrix > 0):

@@ -23,7 +23,7 @@ def estimate(
     ] = "total",
     on: Annotated[str | None, Option(help="The column of DATA that names the sites.")] = None,
     status: Annotated[
-        str | None, Option(help="A column with sampled, not_target or not_reached.")
+        str | None, Option(help="A column with sampled, not_target, not_reached or unknown.")
     ] = None,
     adjust_by: Annotated[
         str | None, Option(help="Classes in which sites stand in for others.")
@@ -73,7 +73,7 @@ def estimate(
         wanted = [name for name in (*names, *domains, x, adjust_by) if name is not None]
         result = with_field_data(result, data_path, wanted, on, status, encoding, decimal)
     if status is not None:
-        result = adjust_weights(result, status, by=adjust_by, panel=panel)
+        result = adjust_weights(result, status, by=adjust_by or strata, panel=panel, weight=weight)
     table = estimating.estimate(
         result,
         names,
@@ -86,7 +86,7 @@ def estimate(
         neighbours=neighbours,
         confidence=confidence,
         panel=panel,
-        weight=weight,
+        weight=weight if status is None else None,
         strata=strata,
     )
     echo(f"The {statistic}, with {100 * confidence:g}% confidence intervals:")

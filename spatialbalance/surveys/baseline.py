@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from spatialbalance.analysis.balance import voronoi_balance
+from spatialbalance.analysis.balance import srs_balance, voronoi_balance
 from spatialbalance.analysis.results import has_other_units, space_of, whole_frame
 from spatialbalance.gis.columns import find_geometry
 from spatialbalance.record import record_of
@@ -25,8 +25,7 @@ def balance_beside_srs(result: pd.DataFrame) -> Balances | None:
     if not has_other_units(result) or (not record["axes"] and find_geometry(result) is None):
         return None
     probabilities, selected = whole_frame(result, "The balance")
-    space, equal = space_of(result, None), np.full(len(result), selected.mean())
+    space = space_of(result, None)
     draws = int(np.clip(2_000_000 // len(result), 1, 200))  # large samples vary little
-    generator = np.random.default_rng(record["seed"])
-    srs = [voronoi_balance(space, equal, generator.permutation(selected)) for _ in range(draws)]
-    return Balances(voronoi_balance(space, probabilities, selected), float(np.mean(srs)), draws)
+    srs = srs_balance(space, selected, draws, record["seed"])
+    return Balances(voronoi_balance(space, probabilities, selected), srs, draws)

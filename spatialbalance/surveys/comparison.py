@@ -68,12 +68,12 @@ def compare(
     'lpm1'
     """
     replicates, seed = whole_number(replicates, "replicates", 2), settle_seed(seed)
-    frame, given = completed(frame, Options.of(n, options))
+    frame, given = completed(frame, Options.of(n, options).for_replicates())
     names = names_of(y)
     for name in names:
         numbers(frame, name, "y")
     plans = {}
-    for label, design in _labelled(designs, given).items():  # every error before any long wait
+    for label, design in _labelled(designs).items():  # every error before any long wait
         plans[label] = prepare(frame, design, _options_for(frame, design, given))
     if given.balance is not None and not any(p.design.can("balance") for p in plans.values()):
         raise InputError("balance needs the design 'cube' or 'local_cube'. Add one of them.")
@@ -93,7 +93,7 @@ def compare(
     return table
 
 
-def _labelled(designs: Designs, options: Options) -> dict[str, str | Design]:
+def _labelled(designs: Designs) -> dict[str, str | Design]:
     if isinstance(designs, Mapping):
         labelled = dict(designs)
     else:
@@ -103,8 +103,6 @@ def _labelled(designs: Designs, options: Options) -> dict[str, str | Design]:
             raise InputError("designs has two of one name. Give a mapping from label to design.")
     if not labelled:
         raise InputError("designs is empty. Name some, as in ['srs', 'lcps'].")
-    if options.prn is not None:
-        raise InputError("With prn, every replicate would be the same sample. Leave prn out.")
     return labelled
 
 

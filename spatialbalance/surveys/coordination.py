@@ -1,7 +1,6 @@
 """`coordinate`: a new sample that shares as much, or as little, as it can with an earlier one."""
 
 import dataclasses
-import hashlib
 import os
 from typing import Any, TypeVar
 
@@ -9,18 +8,20 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
+from spatialbalance.analysis.inheritance import inherited
+from spatialbalance.analysis.notes import NOMINAL, notes_of
 from spatialbalance.analysis.occasions import recorded_id, rows_in
-from spatialbalance.analysis.results import whole_frame
+from spatialbalance.analysis.results import site_flags, whole_frame
 from spatialbalance.arrays import Floats, Ints
 from spatialbalance.designs.base import Design, Turn
-from spatialbalance.designs.catalogue import design_with, label_of, require_option
+from spatialbalance.designs.catalogue import DESIGNS, design_with, label_of, require_option
 from spatialbalance.designs.conditioning import centred
 from spatialbalance.designs.entropy import ConditionalPoisson
 from spatialbalance.errors import InputError, number_in, require_choice, warn
-from spatialbalance.gis.columns import fractions, require_table
+from spatialbalance.gis.columns import fractions, numbers, require_table
 from spatialbalance.gis.files.reading import read_frame
-from spatialbalance.record import FIXED_SIZE, IN_TARGET, SITE_USE, Record, record_of
-from spatialbalance.seeds import Seed, settle_seed, subseed
+from spatialbalance.record import IN_TARGET, SELECTED, SITE_SINCE, Record, record_of
+from spatialbalance.seeds import Seed, seed_given, settle_seed
 from spatialbalance.surveys.options import Options
 from spatialbalance.surveys.preparation import Prepared, Request, completed, planned, request_for
 from spatialbalance.surveys.probabilities import whole_sizes
@@ -104,17 +105,26 @@ def coordinate(
         "occasion": record.get("coordination", {}).get("occasion", 1) + 1,
     }
     if method == "prn":
-        prepared, numbers = _by_permanent_numbers(request, previous, rows, direction, shift)
-        further, own_seed = further | numbers, numbers["numbers_seed"]
+        prepared, turned = _by_permanent_numbers(request, previous, rows, direction, shift)
+        further, own_seed = further | turned, turned["numbers_seed"]
     else:
         prepared, own_seed = _given_the_first(request, previous, rows, direction, method, seed)
     result = drawn(prepared, own_seed, coordination=further, rasters=given.rasters_as_json())
     record_of(result)["seed"] = seed
-    if "size_variance" in prepared.plan.details:
-        record_of(result)["fixed_size"] = False
-        if SITE_USE in result.columns:
-            result[FIXED_SIZE] = False
+    if method != "prn":
+        since = _first_occasions(previous, rows, further["occasion"])
+        result[SITE_SINCE] = since * result[SELECTED].to_numpy()
     return result
+
+
+def _first_occasions(previous: pd.DataFrame, rows: Ints, occasion: int) -> Ints:
+    """Give the occasion since which each unit will have been a site, if it is one now."""
+    since = np.full(len(previous), occasion - 1)
+    if SITE_SINCE in previous.columns:
+        since = numbers(previous, SITE_SINCE, "previous").astype(np.int64)
+    # A table with no record does not say which occasion it is.
+    occasion = max(occasion, int(since.max()) + 1)
+    return np.where(site_flags(previous)[rows] & (rows >= 0), since[rows], occasion)
 
 
 def _require_numbers(record: Record, options: Options) -> None:
@@ -126,6 +136,12 @@ def _require_numbers(record: Record, options: Options) -> None:
     if record.get("coordination", {}).get("method", "prn") != "prn":
         raise InputError(
             f"The earlier sample was not drawn with permanent random numbers. {way_out}"
+        )
+    is_rejective = record["parameters"].get("method") == "rejective"
+    is_able = "coordinate" in DESIGNS[record["design"]].abilities
+    if "adaptive" in record or is_rejective or not is_able:
+        raise InputError(
+            f"The earlier design, {record['design']!r}, gives units no lasting numbers. {way_out}"
         )
     if "prn" not in record["options"] and record["options"].get("id") != (options.id or ""):
         raise InputError(
@@ -160,8 +176,7 @@ def _by_permanent_numbers(
     if (name is None) != (units.prn is None):
         raise InputError(
             f"The earlier sample was drawn with prn={name!r}. Give prn only if it had one, "
-            "with the "
-            "same numbers for the units that remain and new ones for the births."
+            "with the same numbers for the units that remain and new ones for the births."
         )
     if (
         name is not None
@@ -169,10 +184,10 @@ def _by_permanent_numbers(
         and not np.allclose(fractions(previous, name, "prn")[rows[rows >= 0]], units.prn[rows >= 0])
     ):
         raise InputError("prn differs from the earlier sample's numbers. Keep each unit's number.")
-    numbers = {"numbers_seed": before.get("numbers_seed", record["seed"]), **turn._asdict()}
+    turned = {"numbers_seed": before.get("numbers_seed", record["seed"]), **turn._asdict()}
     return planned(
         dataclasses.replace(request, units=dataclasses.replace(units, turn=turn))
-    ), numbers
+    ), turned
 
 
 def conditional_probabilities(before: Floats, now: Floats, direction: str) -> tuple[Floats, Floats]:
@@ -190,22 +205,19 @@ def conditional_probabilities(before: Floats, now: Floats, direction: str) -> tu
 def _given_the_first(
     request: Request, previous: pd.DataFrame, rows: Ints, direction: str, method: str, seed: int
 ) -> tuple[Prepared, int]:
-    units, design, exactness = (
-        request.units,
-        request.design,
-        record_of(previous).get("probabilities", "exact"),
-    )
-    if exactness == "nominal":
+    units, design = request.units, request.design
+    exactness = record_of(previous).get("probabilities", "exact")
+    if NOMINAL in (notes_of(previous) or ()):
         raise InputError(
             "This method needs the earlier sample's true probabilities, and its incl_prob is "
-            "nominal. Replace it by simulate_probabilities, and clear the sample's attrs."
+            "nominal. Pass a table of the id, selected, and incl_prob from "
+            "simulate_probabilities, with no attrs."
         )
     if design.can("inexact") or not design.can("unequal") or units.prn is not None:
         raise InputError(
-            f"method={method!r} needs exact unequal probabilities and fresh random numbers, "
-            "so it cannot "
-            f"use {'prn' if units.prn is not None else repr(label_of(design))}. Choose a "
-            "design such as 'lcps' or 'pivotal'."
+            f"method={method!r} needs exact unequal probabilities and fresh random numbers, so "
+            f"it cannot use {'prn' if units.prn is not None else repr(label_of(design))}. Choose "
+            "a design such as 'lcps' or 'pivotal'."
         )
     probabilities, selected = whole_frame(previous, f"method={method!r}")
     is_whole = record_of(previous).get("frame_size", len(previous)) == len(previous)
@@ -228,36 +240,28 @@ def _given_the_first(
         )
     )
 
-    details, caveat = dict(prepared.plan.details), ""
+    details, caveat, variances = dict(prepared.plan.details), "", prepared.size_variances
     if method == "mixed":
         exactness = "nominal"
         caveat = (
             "The mixed method gives only nearly the probabilities asked for: incl_prob is nominal."
         )
-    else:
-        gains = np.zeros(len(previous))
-        gains[rows[rows >= 0]] = (inside - outside)[rows >= 0]
-        fractional = request.strata.sums(given).round(9) % 1
-        is_fixed = record_of(previous).get("fixed_size", True)
-        spread = (1 - probabilities[selected]) @ (
-            gains[selected] - is_fixed * gains[selected].mean()
-        ) ** 2
-        if (
-            design.fixed_size
-            and (size_variance := float(spread + fractional @ (1 - fractional))) > 1e-9
-        ):
-            details["size_variance"] = size_variance
-        if exactness != "exact":
-            caveat = (
-                "The earlier sample's probabilities were estimated, so incl_prob is estimated too."
-            )
+    elif exactness != "exact":
+        caveat = "The earlier sample's probabilities were estimated, so incl_prob is estimated too."
+    first = inherited(previous, rows, inside - outside, request.strata.codes)
+    if first.unspread > 0.02 * now.sum():
+        details["spread"] = False
+    if method != "mixed" and design.fixed_size and first.strata.sum() > 1e-9:
+        details["size_variance"] = first.size + float(variances.sum())
+        variances = variances + first.strata
     plan = dataclasses.replace(
         prepared.plan, probabilities=now, exactness=exactness, caveat=caveat, details=details
     )
-    # The earlier sample goes into the seed, so that the numbers are new even if the seed is not.
     occasion = record_of(previous).get("coordination", {}).get("occasion", 1)
-    earlier = hashlib.sha256(np.sort(units.keys[was_site]).tobytes()).hexdigest()
-    return dataclasses.replace(prepared, plan=plan), subseed(seed, f"given {occasion} {earlier}")
+    return (
+        dataclasses.replace(prepared, plan=plan, size_variances=variances),
+        seed_given(seed, f"given {occasion}", units.keys[was_site]),
+    )
 
 
 def _forced_to_size(given: Floats, request: Request) -> Floats:

@@ -74,7 +74,8 @@ def estimate(
         How many other sites each is compared with: 1 for "nearest", 3 for "local_mean".
     fpc : bool, optional
         Whether those two count a site's share of the variance times 1 - π. By default they do,
-        unless `variance` names one, which then gives the published formula.
+        unless `variance` names one, which then gives the published formula. A `weight` is
+        taken for 1/π only with ``fpc=True``, as it may be an area.
     joint : DataFrame, optional
         Second-order probabilities for "syg". By default, from `joint_probabilities`.
 
@@ -91,7 +92,8 @@ def estimate(
     >>> sb.estimate(result, "zinc", "mean").columns.tolist()
     ['estimate', 'std_error', 'lower', 'upper', 'n']
     """
-    sites, by = sites_of(result, weight, strata, spread, panel), names_of(by)
+    count_units = bool(fpc) or variance == "syg" or joint is not None
+    sites, by = sites_of(result, weight, strata, spread, panel, count_units), names_of(by)
     question = estimation.question_of(sites, statistic, x, x_total, at)
     names, domains = estimation.variables_of(y), domains_of(sites, by)
     if joint is not None and variance not in (None, "syg"):
@@ -112,7 +114,7 @@ def estimate(
 def _warn_if_unfit_for_syg(result: pd.DataFrame) -> None:
     record = record_of(result)
     if not record.get("fixed_size", True):
-        raise InputError("variance='syg' needs a design of fixed size. Choose 'poisson'.")
+        raise InputError("variance='syg' needs a design of fixed size. Leave variance out.")
     if record.get("axes") or record.get("design") in ("systematic", "pivotal", "cps"):
         warn(
             "This design keeps some pairs of units from being drawn together, so the "

@@ -12,7 +12,6 @@ from spatialbalance.designs.pivotal import LPM1
 from spatialbalance.errors import InputError, counted, whole_number
 from spatialbalance.gis.columns import names_of
 from spatialbalance.record import (
-    FIXED_SIZE,
     PANEL,
     PANEL_PART,
     SITE_LABEL,
@@ -61,8 +60,6 @@ def field_columns(prepared: Prepared, seed: int) -> tuple[Flags, dict[str, Any]]
         columns[PANEL_PART] = (
             np.bincount(columns[PANEL])[columns[PANEL]] * selected / selected.sum()
         )
-    if not prepared.design.fixed_size:
-        columns[FIXED_SIZE] = False
     return selected, columns
 
 
@@ -112,9 +109,8 @@ def _panels(units: Units, selected: Flags, strata: Ints, panels: Any, seed: int)
         sizes = [len(part) for part in np.array_split(sites, given[0])]
     if sum(sizes) != len(sites):
         raise InputError(
-            f"panels={panels!r} does not fit {counted(len(sites), 'site')}. Give a number "
-            "of panels "
-            "up to that, or sizes that sum to it."
+            f"panels={panels!r} does not fit {counted(len(sites), 'site')}. Give a number of "
+            "panels up to that, or sizes that sum to it."
         )
     # Strata lie far apart on an axis of their own, so that each is shared out evenly.
     own = units.take(sites)

@@ -18,6 +18,7 @@ from spatialbalance.kernels.tree import all_live, build_tree
 from spatialbalance.surveys.options import Options
 from spatialbalance.surveys.probabilities import proportional, whole_sizes
 from spatialbalance.surveys.replication import replicate, selections
+from spatialbalance.surveys.separation import Separation
 from spatialbalance.surveys.strata import Strata
 
 _GAPS = {"handpicked": 0.5, "probability": 1.0}
@@ -43,7 +44,13 @@ def legacy_kind(options: Options) -> str:
     return kind
 
 
-def with_legacy(frame: pd.DataFrame, units: Units, strata: Strata, options: Options) -> Legacy:
+def with_legacy(
+    frame: pd.DataFrame,
+    units: Units,
+    strata: Strata,
+    options: Options,
+    separation: Separation | None,
+) -> Legacy:
     """Count the legacy sites toward each stratum's size, and leave the rest to new sites."""
     kind, flags, wanted = legacy_kind(options), options.legacy, units.probabilities
     gaps = _GAPS[kind] if options.legacy_gaps is None else options.legacy_gaps
@@ -52,6 +59,12 @@ def with_legacy(frame: pd.DataFrame, units: Units, strata: Strata, options: Opti
         earlier = fractions(frame, options.legacy_prob, "legacy_prob")
         fault = "legacy_prob is 0 for the legacy site"
         refuse_rows(frame, flags & (earlier == 0), fault, "It cannot have been drawn.")
+        if abs(earlier.sum() - flags.sum()) > 1:
+            raise InputError(
+                f"legacy_prob sums to {earlier.sum():,.1f}, and the frame has "
+                f"{counted(int(flags.sum()), 'legacy site')}. If sites were given up at random, "
+                "or the earlier size was random, scale the column to sum to that number."
+            )
     given, overall = wanted.copy(), wanted.copy()
     is_simulated = len(frame) <= _MOST_SIMULATED_UNITS
     for code, (members, n) in enumerate(
@@ -71,6 +84,8 @@ def with_legacy(frame: pd.DataFrame, units: Units, strata: Strata, options: Opti
         given[members] = fill(flags[members])
         if kind == "probability" and is_simulated:
             before = proportional(own.probabilities, count) if earlier is None else earlier[members]
+            if separation is not None:
+                fill = separation.kept_clear(fill, members)
             overall[members] = _simulated(own.at(before), fill)
     if kind == "probability":
         refuse_rows(

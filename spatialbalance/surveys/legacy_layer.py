@@ -13,6 +13,7 @@ from spatialbalance.gis.columns import (
     column,
     flags,
     name_rows,
+    numbers,
     refuse_rows,
     require_geometry,
     unit_extents,
@@ -20,7 +21,7 @@ from spatialbalance.gis.columns import (
 from spatialbalance.gis.ids import keys_of, unit_keys
 from spatialbalance.gis.locations import Locations, locate
 from spatialbalance.gis.outline import as_table
-from spatialbalance.record import SITE_USE
+from spatialbalance.record import INCL_PROB, SITE_USE
 from spatialbalance.surveys.options import Options
 
 
@@ -64,6 +65,9 @@ def place_legacy(frame: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, F
             "If the layer numbers its sites by itself, drop or rename that column.",
         )
         units = np.where(named >= 0, named, units)
+    is_earlier_sample = options.legacy_kind == "probability" and INCL_PROB in layer.columns
+    if is_earlier_sample and options.legacy_prob is None:
+        _require_same_proportions(frame, layer[units >= 0], units[units >= 0], options)
 
     # A built frame covers its area or network, so a site that matches no unit lies outside it.
     reach = (
@@ -89,6 +93,25 @@ def place_legacy(frame: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, F
     if added.any():
         frame = _with_rows(frame, layer[added], nearest[added], options)
     return frame, np.append(is_legacy, np.ones(added.sum(), np.bool_))
+
+
+def _require_same_proportions(
+    frame: pd.DataFrame, sites: pd.DataFrame, units: Ints, options: Options
+) -> None:
+    """Refuse earlier probabilities that the present ones cannot stand in for."""
+    name, classes = options.size or options.probabilities, options.strata or options.categories
+    if not {name, classes} <= {None, *frame.columns}:  # a raster that is yet to be read
+        return
+    earlier = numbers(sites, INCL_PROB, "legacy")
+    sizes = 1.0 if name is None else numbers(frame.iloc[units], name, "size")
+    ratios = pd.Series(sizes / np.where((earlier > 0) & (earlier < 1), earlier, np.nan))
+    groups = ratios.groupby(0 * units if classes is None else frame[classes].to_numpy()[units])
+    if (groups.max() > 1.25 * groups.min()).any():
+        raise InputError(
+            f"legacy: the sites' own {INCL_PROB} is not in proportion to the present "
+            "probabilities. Name a column with every unit's earlier one as legacy_prob, or take "
+            "legacy_kind='handpicked'."
+        )
 
 
 def _matches(frame: pd.DataFrame, xy: Floats, gaps: Floats, nearest: Ints) -> Ints:

@@ -47,6 +47,12 @@ class Options:
         given = (self.strata, self.legacy, self.min_distance, self.replacements, self.panels)
         return any(option is not None for option in given)
 
+    def for_replicates(self) -> "Options":
+        """Refuse what a simulation cannot vary."""
+        if self.prn is not None:
+            raise InputError("With prn, every replicate would be the same sample. Leave prn out.")
+        return self
+
     def design_columns(self) -> list[str]:
         """Name the columns that the design needs in every row."""
         spread = list(self.spread) if isinstance(self.spread, Mapping) else self.spread

@@ -60,6 +60,7 @@ class Prepared(Request):
     plan: Plan  # of the base sites
     thinning: Thinning
     spare_probabilities: Floats  # what each reserve that is used adds to a unit's probability
+    size_variances: Floats  # of each stratum's number of sites, under a design of fixed size
 
 
 def prepare(frame: pd.DataFrame, design: str | Design, options: Options) -> Prepared:
@@ -142,32 +143,44 @@ def planned(request: Request) -> Prepared:
         request.units,
         request.strata,
     )
-    legacy, separation = Legacy(units.probabilities, None, False), None
-    if options.legacy is not None:
-        legacy = with_legacy(frame, units, strata, options)
-    base = legacy.given
     flags = np.zeros(len(frame), np.bool_) if options.legacy is None else options.legacy
+    legacy, separation = Legacy(units.probabilities, None, False), None
     if options.min_distance is not None:
         separation = Separation(frame, options.min_distance, flags, strata)
-        base = separation.clear_of_legacy(base)
+    if options.legacy is not None:
+        legacy = with_legacy(frame, units, strata, options, separation)
+    base = legacy.given if separation is None else separation.clear_of_legacy(legacy.given)
     counts = reserve_counts(options.replacements, base, strata)
     larger = enlarged(base, counts, strata)
     whole = _stratified(design, units.at(larger), strata)
     if separation is not None:
-        whole = separation.applied_to(whole, units, legacy.given)
+        # Another earlier sample would have left room for the units beside this one's sites.
+        wanted = legacy.given if legacy.overall is None else base
+        whole = separation.applied_to(whole, units, wanted)
     shares = np.divide(base, larger, out=np.ones(len(base)), where=larger > 0)
     is_capped = bool(np.any((larger == 1) & ~flags))
     thinning = Thinning(design, whole, units, strata, counts, is_capped, shares)
     plan = thinning.plan()
     spare = (whole.probabilities - plan.probabilities) / np.maximum(counts, 1)[strata.codes]
     if legacy.overall is not None:
-        plan = _over_both_draws(plan, legacy)
+        plan = _over_both_draws(plan, legacy._replace(given=base))
         sizes = np.maximum(strata.sums(units.probabilities), 1)[strata.codes]
         spare = np.minimum(
             plan.probabilities / sizes,
             (1 - plan.probabilities) / np.maximum(counts, 1)[strata.codes],
         )
-    return Prepared(**vars(request), plan=plan, thinning=thinning, spare_probabilities=spare)
+    fractions_left = design.fixed_size * strata.sums(units.probabilities).round(6) % 1
+    variances = fractions_left * (1 - fractions_left)
+    if variances.any():
+        details = plan.details | {"size_variance": float(variances.sum())}
+        plan = dataclasses.replace(plan, details=details)
+    return Prepared(
+        **vars(request),
+        plan=plan,
+        thinning=thinning,
+        spare_probabilities=spare,
+        size_variances=variances,
+    )
 
 
 def _stratified(design: Design, units: Units, strata: Strata) -> Plan:

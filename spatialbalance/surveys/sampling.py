@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from spatialbalance.analysis.notes import notes_in
 from spatialbalance.arrays import Flags, Floats
 from spatialbalance.designs.base import Design
 from spatialbalance.errors import warn
@@ -16,16 +17,20 @@ from spatialbalance.gis.rasters.source import Source
 from spatialbalance.gis.spread import Spread
 from spatialbalance.record import (
     DESIGN_WT,
+    DRAW_NOTES,
     INCL_PROB,
     KEY,
     OWN_COLUMNS,
     SELECTED,
+    SITE_USE,
+    SIZE_VAR,
     UNIT_AREA,
     UNIT_LEN,
     Record,
     new_record,
+    record_of,
 )
-from spatialbalance.seeds import Seed, settle_seed
+from spatialbalance.seeds import Seed, seed_given, settle_seed
 from spatialbalance.surveys.labels import field_columns
 from spatialbalance.surveys.options import Options
 from spatialbalance.surveys.preparation import Prepared, completed, prepare
@@ -142,6 +147,12 @@ def sample(
     options = Options(**{field.name: given[field.name] for field in dataclasses.fields(Options)})
     seed = settle_seed(seed)
     extended, rest = completed(require_drawable(frame, overwrite), options, overwrite)
+    earlier = record_of(frame)
+    if earlier.get("seed") == seed and earlier.get("frame_size", len(frame)) > len(frame):
+        warn(
+            f"The frame is part of a result that was drawn with seed={seed} too. If its rows were "
+            "picked by that draw, the same random numbers bias this one: give another seed."
+        )
     return drawn(prepare(extended, design, rest), seed, rasters=options.rasters_as_json())
 
 
@@ -160,10 +171,17 @@ def require_drawable(frame: Frame, overwrite: bool) -> Frame:
 
 def drawn(prepared: Prepared, seed: int, **further: Any) -> Any:
     """Draw, and give the result with its record, to which `further` is added."""
-    selected, columns = field_columns(prepared, seed)
+    legacy = prepared.options.legacy
+    own_seed = seed if legacy is None else seed_given(seed, "legacy", prepared.units.keys[legacy])
+    selected, columns = field_columns(prepared, own_seed)
     if prepared.plan.caveat:
         warn(prepared.plan.caveat)
     record = record_for(prepared, seed, selected) | {key: v for key, v in further.items() if v}
+    if SITE_USE in columns or "coordination" in record:  # field data will be merged in
+        if notes := notes_in(record):
+            columns[DRAW_NOTES] = "; ".join(notes)
+        if "size_variance" in record["details"]:
+            columns[SIZE_VAR] = prepared.size_variances[prepared.strata.codes]
     return as_result(prepared.frame, prepared.plan.probabilities, selected, columns, record)
 
 
@@ -174,7 +192,7 @@ def record_for(prepared: Prepared, seed: int, selected: Flags) -> Record:
     record = new_record(design.name, design.parameters(), options, seed, *sizes, prepared.axes)
     return record | {
         "probabilities": plan.exactness,
-        "fixed_size": design.fixed_size,
+        "fixed_size": design.fixed_size and "size_variance" not in plan.details,
         "details": plan.details,
     }
 

@@ -1,12 +1,13 @@
 """`min_distance`: sites that come too close move apart, and the probabilities are simulated."""
 
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 import scipy  # which loads its parts on first use
 
-from spatialbalance.arrays import Flags, Floats, Space
+from spatialbalance.arrays import Flags, Floats, Ints, Space
 from spatialbalance.designs.base import Plan, Units, flags_at, ranks_of
 from spatialbalance.errors import InputError, number_in, warn
 from spatialbalance.gis.columns import name_rows, require_geometry
@@ -50,6 +51,20 @@ class Separation:
             if np.count_nonzero(sizes) < n:
                 raise self._refuse(f" beside the legacy sites in {self.strata.name(code)}")
             cleared[free] = proportional(sizes, n)
+        return cleared
+
+    def kept_clear(
+        self, fill: Callable[[Flags], Floats], members: Ints
+    ) -> Callable[[Flags], Floats]:
+        """Do the same in one stratum, for any legacy sites that `fill` is asked about."""
+        points = self.points[members]
+
+        def cleared(legacy: Flags) -> Floats:
+            new = fill(legacy) - legacy
+            sizes = new * (scipy.spatial.KDTree(points[legacy]).query(points)[0] >= self.too_near)
+            count = min(round(new.sum()), int(np.count_nonzero(sizes)))
+            return np.asarray(proportional(sizes, count) + legacy)
+
         return cleared
 
     def applied_to(self, plan: Plan, units: Units, wanted: Floats) -> Plan:
@@ -109,9 +124,9 @@ class Separation:
                 "estimates will leave those units out."
             )
         caveat = (
-            "min_distance changes the probabilities, so incl_prob is estimated from "
-            f"{replicates:,} "
-            f"simulated draws, about {replicates * ground.p.mean():,.3g} selections of each unit. "
+            f"min_distance changes the probabilities, so incl_prob is estimated from {replicates:,}"
+            f" simulated draws, about {float(f'{replicates * ground.p.mean():.3g}'):,g} "
+            "selections of each unit. "
         )
         return dataclasses.replace(
             plan,

@@ -78,7 +78,7 @@ def simulate_probabilities(
     True
     """
     replicates, seed = whole_number(replicates, "replicates"), settle_seed(seed)
-    prepared = prepare(frame, design, Options.of(n, options))
+    prepared = prepare(frame, design, Options.of(n, options).for_replicates())
     plan, index = prepared.plan, prepared.frame.index
     paired = np.arange(len(index) if second_order else 0)
     counts, pairs = count_selections(plan, replicates, seed, paired, client)

@@ -62,7 +62,9 @@ class Steering:
                 raise InputError("rule must give True or False for each row of the frame.")
             return flags
         mean = predictions.mean() if self.mean is None else self.mean
-        tolerance = 0.25 * np.nanstd(values) if self.tolerance is None else self.tolerance
+        known = values[~np.isnan(values)]
+        deviation = known.std() if len(known) else 0.0
+        tolerance = 0.25 * deviation if self.tolerance is None else self.tolerance
         return np.asarray(np.abs(predictions - mean) <= tolerance)
 
     def _adaptability(self, count: int) -> float:
