@@ -3,6 +3,7 @@
 Run with `python benchmarks/cliffs.py`.
 """
 
+import itertools
 import tracemalloc
 
 import geopandas as gpd
@@ -12,6 +13,7 @@ from timing import best_of, frame_at, header, row, yardstick
 import spatialbalance as sb
 
 SIZES = {"lpm1": 200_000, "lpm2": 200_000, "scps": 200_000, "lcps": 4_000}
+GROWTH = [*itertools.product(["lpm1", "lpm2", "scps"], [100_000, 1_000_000]), ("lcps", 10_000)]
 
 
 def frames(size: int) -> dict[str, tuple[gpd.GeoDataFrame, dict]]:
@@ -67,9 +69,9 @@ def main() -> None:
 
     print()
     header("Design", "N", "Time at 10 N over time at N", "Bytes a unit at N", "At 10 N")
-    for design, size in (SIZES | {"lcps": 20_000}).items():
+    for design, size in GROWTH:
         small, large = (
-            frame_at(np.random.default_rng(1).random((k, 2))) for k in (size // 2, 5 * size)
+            frame_at(np.random.default_rng(1).random((k, 2))) for k in (size, 10 * size)
         )
         growth = seconds(large, design) / seconds(small, design)
         row(f"`{design}`", len(small), growth, peak_bytes(small, design), peak_bytes(large, design))

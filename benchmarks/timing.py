@@ -47,6 +47,7 @@ def header(*names: str) -> None:
 def row(*cells: object) -> None:
     """Print a row, with times and ratios to three digits."""
     texts = (
-        f"{c:.3g}" if isinstance(c, float) else f"{c:,}" if isinstance(c, int) else c for c in cells
+        f"{float(f'{c:.3g}'):,g}" if isinstance(c, float) else f"{c:,}" if isinstance(c, int) else c
+        for c in cells
     )
     print("| " + " | ".join(map(str, texts)) + " |", flush=True)
