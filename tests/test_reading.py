@@ -224,3 +224,11 @@ def test_a_label_in_geojson_is_not_taken_for_a_date(meuse, tmp_path):
 def test_ticks_in_a_field_sheet_are_no_header(tmp_path):
     (tmp_path / "a.csv").write_text("site,seen,wet\nS001,x,y\nS002,x,n\n")
     assert sb.read_frame(tmp_path / "a.csv").site.tolist() == ["S001", "S002"]
+
+
+def test_a_side_file_left_by_a_sample_gives_no_record_to_another_table(tmp_path, result):
+    path = tmp_path / "sites.csv"
+    sb.write_sample(result, path)
+    path.write_text("name,x,y\na,1,2\nb,3,4\n")
+    frame = sb.read_frame(path)
+    assert (frame.attrs, frame.geometry.x.tolist()) == ({}, [1, 3])

@@ -25,7 +25,7 @@ from spatialbalance.gis.files.text import read_text_table
 from spatialbalance.gis.files.vectors import KML_FIELDS
 from spatialbalance.gis.files.workbook import read_sheet
 from spatialbalance.gis.limits import MOST_UNITS, require_room
-from spatialbalance.record import KEY, parse_record
+from spatialbalance.record import INCL_PROB, KEY, parse_record
 
 TEXT = {".csv", ".tsv", ".tab", ".txt"}
 WORKBOOK = {".xlsx", ".xlsm"}
@@ -295,7 +295,8 @@ def _as_saved(frame: pd.DataFrame, side: Side, path: Path) -> pd.DataFrame:
     if isinstance(frame, gpd.GeoDataFrame):  # or else the added coordinates are all that is left
         frame = frame.drop(columns=side.get("added", []), errors="ignore")
     frame = restored(frame, side)
-    frame.attrs = {KEY: side["record"]} if side["record"] else {}
+    # The side file may have outlived its sample, which another table has replaced.
+    frame.attrs = {KEY: side["record"]} if side["record"] and INCL_PROB in frame.columns else {}
     return frame
 
 
