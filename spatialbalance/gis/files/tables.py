@@ -3,6 +3,7 @@
 import datetime
 import json
 from collections.abc import Iterable
+from contextlib import suppress
 
 import geopandas as gpd
 import numpy as np
@@ -66,9 +67,11 @@ def _plain(values: pd.Series) -> pd.Series:
     if kind in ("string", "empty", "datetime64") or values.dtype.kind in "biuf":
         return values
     if kind in ("integer", "floating", "mixed-integer-float", "boolean"):
-        converted = values.infer_objects().convert_dtypes()
-        if converted.dtype != object:  # as it still is for integers beyond 64 bits
-            return converted
+        # Integers beyond 64 bits stay objects, or overflow in pandas 2.2.
+        with suppress(OverflowError):
+            converted = values.infer_objects().convert_dtypes()
+            if converted.dtype != object:
+                return converted
     return values.astype(object).map(_as_text, na_action="ignore")
 
 
