@@ -5,6 +5,9 @@
 
 import inspect
 import json
+import os
+import subprocess
+import sys
 from functools import reduce
 
 import pytest
@@ -122,3 +125,16 @@ def test_a_saved_sample_opens_whole_and_its_record_repeats_it(name):
 def test_a_saved_adaptive_survey_resumes():
     survey = sb.AdaptiveSurvey.load(FILES / "format-1-adaptive.parquet")
     assert by_order(survey.run("zinc")) == RELEASED["samples"]["adaptive"]
+
+
+def test_the_kernels_give_the_same_samples_as_plain_python():
+    designs = ["lpm1", "lpm2", "scps", "lcps"]
+    program = (
+        "import spatialbalance as sb\n"
+        f"frame = sb.read_frame({str(DATA / 'meuse.gpkg')!r})\n"
+        f"results = [sb.sample(frame, 12, design, seed=1) for design in {designs}]\n"
+        "print([result.index[result.selected].tolist() for result in results])"
+    )
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    printed = subprocess.check_output([sys.executable, "-c", program], env=environment)
+    assert json.loads(printed) == [RELEASED["samples"][design] for design in designs]

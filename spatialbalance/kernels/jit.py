@@ -49,6 +49,8 @@ def kernel(function: Function) -> Function:
 
 
 def _for_kernels(function: Function, **options: bool) -> Function:
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
     # Without reference counting, handing over a tuple of arrays costs no atomic operations.
     settings: dict[str, Any] = {**_OPTIONS, "_nrt": False, "no_cfunc_wrapper": True, **options}
     compiled: Any = numba.njit(**settings)(function)
