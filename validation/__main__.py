@@ -12,7 +12,7 @@ SECTIONS = ["prentius", "grafstrom", "piersimoni", "intervals", "legacy", "matei
 
 HEAD = """# Validation
 
-`python -m validation` writes this page, in about 40 minutes on two cores. Every simulation has
+`python -m validation` writes this page, in an hour or so on two cores. Every simulation has
 the seed 1, or seeds counted from 0. A figure in brackets is the published one, and ± is a Monte
 Carlo standard error. The tests run a quick subset.
 """
