@@ -5,7 +5,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from spatialbalance.analysis.notes import notes_in, notes_shown
+from spatialbalance.analysis.notes import notes_shown
 from spatialbalance.analysis.results import field_flags, probabilities_of, site_flags, site_labels
 from spatialbalance.analysis.sites import design_weights, panel_of, panel_variances
 from spatialbalance.arrays import Flags, Floats, Ints
@@ -135,7 +135,7 @@ def adjust_weights(
     record = dict(record_of(result))
     if SITE_USE not in result.columns:  # or a site not reached would pass for one never drawn
         columns[SITE_USE] = pd.Series("base", range(len(result))).where(drawn).to_numpy()
-        if notes := notes_in(record) if record else notes_shown(result):
+        if notes := notes_shown(result):
             columns[DRAW_NOTES] = "; ".join(notes)
     if panel is not None:
         columns |= {PANEL: kept * int(panel), PANEL_PART: kept * 1.0}

@@ -142,6 +142,12 @@ def design_weights(result: pd.DataFrame, selected: Flags, name: str | None) -> t
     return weights, False
 
 
+def rounding_variance(expected: np.ndarray, digits: int = 6) -> Floats:
+    """Give the variance of a count that is the floor or the ceiling of its expected value."""
+    fraction = expected.round(digits) % 1
+    return fraction * (1 - fraction)
+
+
 def _size_variances(
     result: pd.DataFrame, table: pd.DataFrame, strata: Ints
 ) -> tuple[Floats, float]:
@@ -153,8 +159,7 @@ def _size_variances(
         independent = float(pd.Series(own).groupby(strata).max().sum())
         return own, independent if whole is None else whole
     if whole is None and notes_of(result) is None and has_other_units(result):
-        fraction = columns.numbers(result, INCL_PROB, "result").sum().round(4) % 1
-        whole = fraction * (1 - fraction)
+        whole = rounding_variance(columns.numbers(result, INCL_PROB, "result").sum(), digits=4)
     return (whole or 0.0) * np.bincount(strata)[strata] / len(strata), whole or 0.0
 
 
@@ -166,8 +171,7 @@ def panel_variances(result: pd.DataFrame, share: float) -> Floats:
     if len(np.unique(panels[panels > 0])) == 1:  # the strata's sizes went with the other panels
         return np.full(len(result), 0.25)
     strata = columns.numbers(result, STRATUM_NO, "result").astype(np.int64)
-    fractions = (share * np.bincount(strata, panels > 0)).round(6) % 1
-    return np.asarray((fractions * (1 - fractions))[strata])
+    return rounding_variance(share * np.bincount(strata, panels > 0))[strata]
 
 
 def _warn_of_copies(sites: pd.DataFrame) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from spatialbalance.analysis.sites import rounding_variance
 from spatialbalance.arrays import Floats, Space
 from spatialbalance.designs.base import Design, Exactness, Plan, Units, assemble
 from spatialbalance.designs.catalogue import choose_design, design_with, label_of, require_option
@@ -169,8 +170,7 @@ def planned(request: Request) -> Prepared:
             plan.probabilities / sizes,
             (1 - plan.probabilities) / np.maximum(counts, 1)[strata.codes],
         )
-    fractions_left = design.fixed_size * strata.sums(units.probabilities).round(6) % 1
-    variances = fractions_left * (1 - fractions_left)
+    variances = design.fixed_size * rounding_variance(strata.sums(units.probabilities))
     if variances.any():
         details = plan.details | {"size_variance": float(variances.sum())}
         plan = dataclasses.replace(plan, details=details)

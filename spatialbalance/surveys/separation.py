@@ -37,13 +37,14 @@ class Separation:
             "metres), or draw fewer sites and reserves."
         )
 
+    def _is_near(self, points: Floats, legacy: Flags) -> Flags:
+        return np.asarray(scipy.spatial.KDTree(points[legacy]).query(points)[0] < self.too_near)
+
     def clear_of_legacy(self, probabilities: Floats) -> Floats:
         """Hand the probability of the units too near a legacy site to the rest of their stratum."""
         if not self.legacy.any():
             return probabilities
-        near = (
-            scipy.spatial.KDTree(self.points[self.legacy]).query(self.points)[0] < self.too_near
-        ) & ~self.legacy
+        near = self._is_near(self.points, self.legacy)
         cleared = probabilities.copy()
         for code, members in enumerate(self.strata.members):
             free = members[~self.legacy[members]]
@@ -61,7 +62,7 @@ class Separation:
 
         def cleared(legacy: Flags) -> Floats:
             new = fill(legacy) - legacy
-            sizes = new * (scipy.spatial.KDTree(points[legacy]).query(points)[0] >= self.too_near)
+            sizes = new * ~self._is_near(points, legacy)
             count = min(round(new.sum()), int(np.count_nonzero(sizes)))
             return np.asarray(proportional(sizes, count) + legacy)
 
