@@ -207,3 +207,11 @@ def test_a_design_without_lasting_numbers_cannot_be_followed_by_them(meuse, desi
     first = sb.sample(meuse, 10, design, id="site", seed=1)
     with pytest.raises(sb.InputError, match="no lasting numbers"):
         sb.coordinate(first, meuse, 10, "scps", method="prn")
+
+
+def test_a_design_of_the_users_own_is_followed_by_its_numbers(meuse):
+    class Mine(sb.SCPS):
+        name = "mine"
+
+    first = sb.sample(meuse, 10, Mine(), id="site", seed=1)
+    assert sites(sb.coordinate(first, meuse, 10, Mine(), method="prn")) == sites(first)

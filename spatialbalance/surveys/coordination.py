@@ -137,12 +137,12 @@ def _require_numbers(record: Record, options: Options) -> None:
         raise InputError(
             f"The earlier sample was not drawn with permanent random numbers. {way_out}"
         )
-    is_rejective = record["parameters"].get("method") == "rejective"
-    is_able = "coordinate" in DESIGNS[record["design"]].abilities
-    if "adaptive" in record or is_rejective or not is_able:
-        raise InputError(
-            f"The earlier design, {record['design']!r}, gives units no lasting numbers. {way_out}"
-        )
+    name = record["design"]
+    can_be_rebuilt = name in DESIGNS and name != "cps"  # a record keeps no code of the user's
+    if "adaptive" in record or (
+        can_be_rebuilt and not design_with(name, record["parameters"]).can("coordinate")
+    ):
+        raise InputError(f"The earlier design, {name!r}, gives units no lasting numbers. {way_out}")
     if "prn" not in record["options"] and record["options"].get("id") != (options.id or ""):
         raise InputError(
             "The earlier sample's random numbers follow from its ids, and it was not drawn with "
