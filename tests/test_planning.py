@@ -186,6 +186,20 @@ def test_sites_of_a_probability_sample_get_their_chance_over_both_draws(frame):
     assert np.all(stated > earlier.probabilities)
 
 
+@pytest.mark.filterwarnings("ignore:With min_distance")
+def test_the_chance_over_both_draws_holds_under_a_least_distance(frame, monkeypatch):
+    def plan_given(row):
+        options = Options(10, legacy=row, legacy_kind="probability", min_distance=100)
+        return prepare(frame, "lpm1", options).plan
+
+    _, first = draws(frame, "lpm1", 1500, n=4)
+    stated = plan_given(first[0]).probabilities
+    for module in ("legacy", "separation"):  # the draws need no simulated probabilities
+        monkeypatch.setattr(f"spatialbalance.surveys.{module}.replicate", lambda *_: [])
+    second = np.array([plan_given(row).draw(10_000 + k) for k, row in enumerate(first)])
+    assert_frequencies(second, stated, 2)
+
+
 def test_a_legacy_layer_is_reprojected_matched_added_or_reported(meuse):
     far = gpd.GeoSeries(gpd.points_from_xy([180_000, 100_000], [331_000, 331_000]), crs=meuse.crs)
     layer = gpd.GeoDataFrame(
